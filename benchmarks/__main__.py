@@ -9,9 +9,9 @@ import pandas as pd
 
 from benchmarks import comparisons, peers, scaling
 from benchmarks.measure import Row, hardware, software
-from rarema.errors import InputError
-from rarema.output import check_destination, writing
-from rarema.resources import DATA
+from rarema.core.errors import InputError
+from rarema.core.resources import DATA
+from rarema.output.writing import check_destination, writing
 
 
 def describe(row: Row) -> str:

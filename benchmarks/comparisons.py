@@ -9,8 +9,8 @@ import rarema as rm
 from benchmarks.design import batch
 from benchmarks.measure import Row, seconds
 from benchmarks.peers import run_in_r
-from rarema.methods.bootstrap import bootstrap_intervals
-from rarema.methods.inference import Level
+from rarema.core.inference import Level
+from rarema.methods.bootstrap.intervals import bootstrap_intervals
 from rarema.numerics.arrays import Array, quiet
 
 _BATCH = 2000  # As many as the simulation engine draws at a time.

@@ -1,33 +1,33 @@
 """Meta-analysis when events are rare."""
 
-from rarema import catalog
-from rarema.analysis import by_subgroup, compare, leave_one_out
-from rarema.datasets import list_datasets, load_dataset
-from rarema.errors import InputError
-from rarema.methods.beta_binomial import beta_binomial
-from rarema.methods.binomial_regression import binomial_regression
-from rarema.methods.bootstrap import bootstrap
-from rarema.methods.collapsed import collapsed
-from rarema.methods.corrections import Correction
-from rarema.methods.emulate import emulate, explain_programs
-from rarema.methods.exact_conditional import exact_conditional
-from rarema.methods.firth import firth
-from rarema.methods.gart_nam import gart_nam
-from rarema.methods.glmm import glmm
-from rarema.methods.homogeneity import homogeneity_test
-from rarema.methods.inverse_variance import inverse_variance
-from rarema.methods.mantel_haenszel import mantel_haenszel
-from rarema.methods.matched_pairs import matched_pairs
-from rarema.methods.median_unbiased import median_unbiased
-from rarema.methods.peto import cochran_mantel_haenszel, peto
-from rarema.methods.study_effects import study_effects
+from rarema import _moved, catalog  # noqa: F401
+from rarema.analysis.comparison import by_subgroup, compare, leave_one_out
+from rarema.analysis.emulate import emulate, explain_programs
+from rarema.analysis.recommendation import primary_method
+from rarema.core.corrections import Correction
+from rarema.core.datasets import list_datasets, load_dataset
+from rarema.core.errors import InputError
+from rarema.core.results import Estimate, TestResult
+from rarema.core.studies import Studies
+from rarema.methods.bootstrap.intervals import bootstrap
+from rarema.methods.exact.conditional import exact_conditional
+from rarema.methods.homogeneity.testing import homogeneity_test
+from rarema.methods.inverse_variance.estimator import inverse_variance
+from rarema.methods.inverse_variance.median_unbiased import median_unbiased
+from rarema.methods.inverse_variance.study_effects import study_effects
+from rarema.methods.likelihood.beta_binomial import beta_binomial
+from rarema.methods.likelihood.binomial_regression import binomial_regression
+from rarema.methods.likelihood.firth import firth
+from rarema.methods.likelihood.glmm import glmm
+from rarema.methods.mantel_haenszel.collapsed import collapsed
+from rarema.methods.mantel_haenszel.estimator import mantel_haenszel
+from rarema.methods.mantel_haenszel.peto import cochran_mantel_haenszel, peto
+from rarema.methods.score.gart_nam import gart_nam
+from rarema.methods.score.matched_pairs import matched_pairs
 from rarema.readers import read
-from rarema.recommendation import primary_method
-from rarema.results import Estimate, TestResult
-from rarema.simulation.calibration import calibrate
+from rarema.simulation.calibration.run import calibrate
 from rarema.simulation.engine import simulate
 from rarema.simulation.scenario import Scenario
-from rarema.studies import Studies
 
 __version__ = "0.1.0"
 

@@ -3,6 +3,6 @@
 from rarema.book.chapter import Chapter
 from rarema.book.rerunning import rerun
 from rarema.book.words import as_text, interval, number
-from rarema.formatting import counted as count
+from rarema.output.formatting import counted as count
 
 __all__ = ["Chapter", "as_text", "count", "interval", "number", "rerun"]

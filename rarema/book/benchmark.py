@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from rarema.resources import DATA
+from rarema.core.resources import DATA
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 

@@ -10,12 +10,12 @@ import pandas as pd
 from rarema.book import comparison, outputs
 from rarema.book.tables import Digits, table_html
 from rarema.book.words import as_text, number
-from rarema.datasets import load_dataset
-from rarema.errors import InputError
+from rarema.core.datasets import load_dataset
+from rarema.core.errors import InputError
+from rarema.core.results import Estimate
+from rarema.core.studies import Studies
 from rarema.ledger import verify
 from rarema.readers import load
-from rarema.results import Estimate
-from rarema.studies import Studies
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

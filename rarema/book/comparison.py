@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from rarema.book.tables import scrolling
-from rarema.formatting import counted, joined, plain
+from rarema.output.formatting import counted, joined, plain
 
 _VERDICT_WORDS = {
     "matches": ("matches", "match"),

@@ -4,8 +4,8 @@ import json
 import re
 from pathlib import Path
 
-from rarema.errors import check_choice
-from rarema.resources import CHAPTERS
+from rarema.core.errors import check_choice
+from rarema.core.resources import CHAPTERS
 
 
 def notebooks() -> dict[str, Path]:

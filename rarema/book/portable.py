@@ -7,7 +7,7 @@ from pathlib import Path
 from nbformat import NotebookNode
 
 from rarema.book.pages import title_of
-from rarema.resources import CHAPTERS
+from rarema.output.bibliography import author_and_year
 
 _ROLE = re.compile(r"\{([\w:]+)\}`([^`]+)`")
 _FENCE = re.compile(r"\s*(`{3,}|:{3,})(?:\{([\w-]+)\})?\s*(.*)")
@@ -34,7 +34,6 @@ class _Translator:
         self._folder = folder
         self._equations = {label: i for i, label in enumerate(_EQUATION_LABEL.findall(whole_text), start=1)}
         self._exercises = count(1)
-        self._works = _works()
 
     def __call__(self, text: str) -> str:
         text = _EQUATION_LABEL.sub(lambda match: rf"\tag{{{self._equations.get(match[1], '')}}}$$", text)
@@ -43,7 +42,7 @@ class _Translator:
     def _role(self, match: re.Match[str]) -> str:
         role, content = match.groups()
         if role.startswith("cite"):
-            works = [self._works.get(key.strip(), (key, "")) for key in content.split(",")]
+            works = [author_and_year(key.strip()) for key in content.split(",")]
             if role == "cite:t":
                 return ", ".join(f"{authors} ({year})" for authors, year in works)
             return f"({'; '.join(', '.join(work) for work in works)})"
@@ -86,15 +85,3 @@ class _Translator:
         if directive.startswith("solution"):
             return "Solution"
         return argument or directive.capitalize()
-
-
-def _works() -> dict[str, tuple[str, str]]:
-    """Authors and year of each work. A plain install has no BibTeX parser, and our own file is regular."""
-    text = (CHAPTERS / "references.bib").read_text(encoding="utf-8")
-    works = {}
-    for key, body in re.findall(r"^@\w+\{([^,]+),(.*?)^\}", text, re.MULTILINE | re.DOTALL):
-        fields = dict(re.findall(r"(\w+) *= *\{+(.*?)\}+,?$", body, re.MULTILINE))
-        names = [name.split(",")[0] for name in fields.get("author", key).split(" and ")]
-        authors = " and ".join(names) if len(names) < 3 else f"{names[0]} et al."
-        works[key] = authors, fields.get("year", "")
-    return works

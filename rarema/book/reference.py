@@ -8,9 +8,9 @@ from rarema.book.comparison import folded, rows_html, tally
 from rarema.book.outputs import show_block, show_html, show_markdown
 from rarema.book.tables import table_html
 from rarema.book.words import as_text
-from rarema.datasets import list_datasets, load_dataset
-from rarema.formatting import counted
+from rarema.core.datasets import list_datasets, load_dataset
 from rarema.ledger import SOURCES, VERDICTS
+from rarema.output.formatting import counted
 
 _FOLDS = {"erratum": "Errata", "differs": "Differs", "no-data": "No data"}
 _ROWS_FOR_OWN_FOLD = 20

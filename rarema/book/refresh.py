@@ -8,7 +8,7 @@ import nbformat
 from nbconvert.preprocessors import CoalesceStreamsPreprocessor
 
 from rarema.book.pages import find_notebook, notebooks
-from rarema.output import writing
+from rarema.output.writing import writing
 from rarema.report.execute import execute
 
 

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from rarema.book.pages import find_notebook, title_of
-from rarema.errors import InputError, check_count
-from rarema.methods.inference import Level
-from rarema.output import check_destination, writing
+from rarema.core.errors import InputError, check_count
+from rarema.core.inference import Level
+from rarema.output.writing import check_destination, writing
 
 
 def rerun(
@@ -40,7 +40,7 @@ def rerun(
     >>> from rarema.book import rerun
     >>> rerun("pooling", "pooling.html", {"datset": "perinatal"})
     Traceback (most recent call last):
-    rarema.errors.InputError: Unknown parameter 'datset'. ... Did you mean 'dataset'?
+    rarema.core.errors.InputError: Unknown parameter 'datset'. ... Did you mean 'dataset'?
     """
     # Every chapter imports this module, and should not wait for papermill and nbconvert.
     import nbformat

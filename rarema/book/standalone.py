@@ -9,7 +9,7 @@ from nbformat import NotebookNode
 from pygments.formatters import HtmlFormatter
 from traitlets.config import Config
 
-from rarema.resources import CHAPTERS
+from rarema.core.resources import CHAPTERS
 
 _MATHJAX = "tex-svg-full.js"
 _STYLE = """

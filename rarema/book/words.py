@@ -3,7 +3,7 @@
 import math
 import re
 
-from rarema.results import Estimate, format_number
+from rarema.core.results import Estimate, format_number
 
 # Punctuation that means something to Markdown or MyST anywhere, and what does so at the start of a line.
 _MARKUP = re.compile(r"""[\\`*_{}\[\]<>#|~&$^"]|^[-+=:%(]|(?<=\d)[.)](?= |$)""")

@@ -10,9 +10,9 @@ from typing import Any
 import pandas as pd
 from openpyxl import Workbook
 
-from rarema.datasets import load_dataset
-from rarema.errors import InputError
-from rarema.output import writing
+from rarema.core.datasets import load_dataset
+from rarema.core.errors import InputError
+from rarema.output.writing import writing
 
 _SHEETS = {"Infarction": "rosiglitazone_mi", "Cardiovascular death": "rosiglitazone_cv_death"}
 _LARGE = 2000

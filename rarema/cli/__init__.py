@@ -9,7 +9,7 @@ import click
 import rarema
 from rarema.cli.analyse import calibrate, compare, report
 from rarema.cli.reproduce import rerun, simulate, verify
-from rarema.errors import InputError
+from rarema.core.errors import InputError
 
 
 class _Refusal(click.ClickException):

@@ -8,7 +8,6 @@ from typing import Any
 import click
 
 import rarema
-from rarema import formatting, verdict
 from rarema.cli.options import (
     READING,
     data_options,
@@ -18,10 +17,12 @@ from rarema.cli.options import (
     workers_option,
 )
 from rarema.cli.printing import paragraph, print_columns, print_data, say
-from rarema.errors import check_choice
-from rarema.measures import RATIOS
-from rarema.output import check_destination, writing
-from rarema.results import format_number
+from rarema.core.errors import check_choice
+from rarema.core.measures import RATIOS
+from rarema.core.results import format_number
+from rarema.output import formatting
+from rarema.output.writing import check_destination, writing
+from rarema.simulation.calibration import verdict
 
 _PICTURES = (".pdf", ".svg", ".png")
 _FILE = "FILE is a path (CSV, Excel, Stata, RevMan, Cochrane) or a dataset's name, such as perinatal."

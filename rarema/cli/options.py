@@ -6,11 +6,11 @@ from typing import Any
 
 import click
 
-from rarema.errors import InputError
-from rarema.measures import MEASURES
-from rarema.methods.tables import prepare
+from rarema.core.errors import InputError
+from rarema.core.measures import MEASURES
+from rarema.core.studies import Studies
+from rarema.core.tables import prepare
 from rarema.readers import load
-from rarema.studies import Studies
 
 
 def _check_level(ctx: click.Context, parameter: click.Parameter, level: float) -> float:

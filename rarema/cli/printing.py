@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from rarema.export import to_csv, to_json
-from rarema.results import format_number
+from rarema.core.results import format_number
+from rarema.output.export import to_csv, to_json
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,11 +10,11 @@ import click
 from rarema import ledger
 from rarema.cli.options import format_option, output_option, reading_options, workers_option
 from rarema.cli.printing import paragraph, print_columns, print_data, say
-from rarema.errors import InputError
-from rarema.formatting import counted
-from rarema.output import check_destination
+from rarema.core.errors import InputError
+from rarema.output.formatting import counted
+from rarema.output.writing import check_destination
+from rarema.papers.experiments import EXPERIMENTS, run_experiment, write_results
 from rarema.simulation.checkpoints import FILE_NAME
-from rarema.simulation.sources import STUDIES, run_study, write_results
 
 
 @click.command()
@@ -47,7 +47,7 @@ def verify(source: str | None, form: str) -> None:
     say([f"All {len(rows):,} rows come out as recorded."])
 
 
-@click.command(epilog=f"STUDY is one of {', '.join(STUDIES)}.")
+@click.command(epilog=f"STUDY is one of {', '.join(EXPERIMENTS)}.")
 @click.argument("study")
 @output_option("FILE.csv", required=True, help="Where the summary goes.")
 @click.option("--replications", type=int, metavar="N", help="For each scenario.  [default: as in the source]")
@@ -66,7 +66,7 @@ def simulate(
     folder = output.with_name(f"{output.name}.checkpoints")
     if (folder / FILE_NAME).exists():
         say([f"Resuming from {folder}."])
-    table = run_study(
+    table = run_experiment(
         study, n_replications=replications, rng=seed, workers=workers, scheduler=scheduler, checkpoints=folder
     )
     write_results(table, output)

@@ -1,7 +1,7 @@
 """Every number that the sources print, set against the number that we compute.
 
-The rows are in `data/published/<source>/<part>.csv`. The module `sources/<source>_<part>.py` computes them:
-its `compute()` maps each row's id to a number, a `MonteCarlo` value or a `Claim`.
+The rows are in `data/published/<source>/<part>.csv`. The module `papers/<source>/ledger_<part>.py` computes
+them: its `compute()` maps each row's id to a number, a `MonteCarlo` value or a `Claim`.
 """
 
 from rarema.ledger.checking import verify

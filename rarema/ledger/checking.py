@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from rarema.errors import check_choice
+from rarema.core.errors import check_choice
 from rarema.ledger.rows import SOURCES, Part, Row, find_parts
 from rarema.ledger.values import Computed
 from rarema.ledger.verdicts import Finding, judge
@@ -75,7 +75,7 @@ def _check(part: Part, rows: list[Row]) -> Iterator[tuple[Row, Finding]]:
     values: dict[str, Computed] = {}
     try:
         if part.has_module:
-            values = import_module(f"rarema.ledger.sources.{part.module}").compute()
+            values = import_module(f"rarema.papers.{part.module}").compute()
     except Exception as error:  # Whatever went wrong, these numbers no longer come out; the others may.
         failure = Finding("no-data", f"{part.module}.compute() failed with {type(error).__name__}: {error}")
         yield from ((row, failure) for row in rows or [Row(part.module)])

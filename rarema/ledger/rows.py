@@ -5,20 +5,15 @@ import re
 from dataclasses import dataclass, fields
 from pathlib import Path
 
-from rarema.errors import InputError
-from rarema.resources import DATA
+from rarema import papers
+from rarema.core.errors import InputError
+from rarema.core.resources import DATA
+from rarema.papers import SOURCES
 
-SOURCES = {
-    "lecture": "Knapp, Rücker and Schwarzer (2016)",
-    "homogeneous-effect": "Piaget-Rossel and Taffé (2019)",
-    "risk-difference": "Klingenberg (2014)",
-    "mh-intervals": "The 2021 manuscript",
-    "heterogeneity-tests": "Böhning et al. (2021)",
-}
 VERDICTS = ("matches", "erratum", "differs", "no-data")
 
 _PUBLISHED = DATA / "published"
-_COMPUTATIONS = Path(__file__).parent / "sources"
+_COMPUTATIONS = Path(papers.__file__).parent
 
 
 @dataclass(frozen=True)
@@ -54,11 +49,12 @@ class Part:
 
     @property
     def module(self) -> str:
-        return f"{self.source}_{self.name}".replace("-", "_")
+        """Its name within `rarema.papers`."""
+        return f"{self.source}.ledger_{self.name}".replace("-", "_")
 
     @property
     def has_module(self) -> bool:
-        return (_COMPUTATIONS / f"{self.module}.py").is_file()
+        return (_COMPUTATIONS / f"{self.module.replace('.', '/')}.py").is_file()
 
     def rows(self) -> list[Row]:
         if not self.path.is_file():
@@ -82,7 +78,7 @@ def find_parts() -> list[Part]:
     parts = []
     for source in SOURCES:
         listed = [Part(source, path.stem) for path in sorted((_PUBLISHED / source).glob("*.csv"))]
-        prefix, known = Part(source, "").module, {part.module for part in listed}
-        modules = sorted(path.stem for path in _COMPUTATIONS.glob(f"{prefix}*.py"))
-        parts += listed + [Part(source, name.removeprefix(prefix)) for name in modules if name not in known]
+        modules = sorted((_COMPUTATIONS / source.replace("-", "_")).glob("ledger_*.py"))
+        computed = (Part(source, path.stem.removeprefix("ledger_")) for path in modules)
+        parts += listed + [part for part in computed if part.module not in {p.module for p in listed}]
     return parts

@@ -1,1 +1,1 @@
-"""One file for each method: arrays in, a result out. No files, no plots, no printing."""
+"""A folder for each family of methods: arrays in, a result out. No files, no plots, no printing."""

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator, NullLocator
 
-from rarema.formatting import exact
+from rarema.output.formatting import exact
 from rarema.plots.lettering import text_width
 from rarema.plots.palette import INK
 from rarema.plots.style import FONT_SIZE, styled

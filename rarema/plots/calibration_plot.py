@@ -8,13 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from rarema import formatting, verdict
-from rarema.errors import InputError
-from rarema.measures import MEASURES
+from rarema.core.errors import InputError
+from rarema.core.measures import MEASURES
+from rarema.output import formatting
 from rarema.plots.axes import legend_below, reference_line
 from rarema.plots.lettering import wrap
 from rarema.plots.palette import FAINT, INK, MUTED, colour
 from rarema.plots.style import FONT_SIZE, styled, subplots
+from rarema.simulation.calibration import verdict
 
 _MARKERS = "so^DPX"
 _SMALL = FONT_SIZE - 1.5

@@ -5,9 +5,9 @@ import math
 import pandas as pd
 from matplotlib.figure import Figure
 
-from rarema import formatting
-from rarema.errors import InputError
-from rarema.measures import RATIOS
+from rarema.core.errors import InputError
+from rarema.core.measures import RATIOS
+from rarema.output import formatting
 from rarema.plots.palette import PALETTE, method_style
 from rarema.plots.sheet import Row, Sheet, draw
 
@@ -102,5 +102,5 @@ def _describe(table: pd.DataFrame, per: float, *more: str) -> tuple[str, str]:
 
 def _row(label: str, result: pd.Series, per: float, *, style: dict, shaded: bool = False) -> Row:
     values = result["estimate"], result["ci_low"], result["ci_high"]
-    text = formatting.interval(*values, result["measure"], per)
+    text = formatting.with_limits(*values, result["measure"], per)
     return Row(label, "point", [text], values, style, shaded, shaded)

@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from rarema import catalog, formatting
-from rarema.errors import InputError
-from rarema.measures import RATES, RATIOS
-from rarema.methods.method import Method
+from rarema import catalog
+from rarema.core.errors import InputError
+from rarema.core.measures import RATES, RATIOS
+from rarema.core.method import Method
+from rarema.core.results import Estimate
+from rarema.core.studies import Studies
 from rarema.numerics.arrays import Array, Seed
+from rarema.output import formatting
 from rarema.plots.palette import INK, colour
 from rarema.plots.sheet import Row, Sheet, draw
 from rarema.plots.study_rows import ZERO_CELL_INTERVALS, own_intervals, weights
-from rarema.results import Estimate
-from rarema.studies import Studies
 
 MOST_STUDIES = 1000
 _PAGE_HEIGHT = 8.3  # Inches of rows. With headings and footnotes, that fits A4 and letter paper.
@@ -164,7 +165,7 @@ class _Forest:
 
     def _study(self, i: int) -> Row:
         estimate, low, high, zero_cell, remark = self.own.iloc[i]
-        text = remark or ("† " if zero_cell else "") + formatting.interval(
+        text = remark or ("† " if zero_cell else "") + formatting.with_limits(
             estimate, low, high, self.measure, self.per
         )
         size = 4.5 if self.weights is None else max(2.5, 10 * math.sqrt(self.weights[i] / self.weights.max()))
@@ -174,7 +175,7 @@ class _Forest:
 
     def _pooled(self, label: str, method: Method, result: Estimate, members: Array | None, bold: bool) -> Row:
         values = float(result.estimate), float(result.ci_low), float(result.ci_high)
-        cells = self._cells(members, formatting.interval(*values, self.measure, self.per))
+        cells = self._cells(members, formatting.with_limits(*values, self.measure, self.per))
         return Row(label, "diamond", cells, values, {"color": colour(method.name)}, bold)
 
     def _prediction(self, method: Method, result: Estimate) -> list[Row]:

@@ -25,56 +25,9 @@ INK, MUTED, FAINT = PALETTE["black"], "#595959", "#E4E4E4"
 _MARKERS = "os^DvPX<>ph*"
 _DASHES = ("--", ":", "-.", (0, (6, 1.5, 1, 1.5, 1, 1.5)))
 
-# Methods that meet in one figure differ in colour where they can, and always in marker or dash.
-_LOOKS = {
-    "mantel-haenszel": ("blue", "o", "-"),
-    "mantel-haenszel-sato": ("orange", "v", "--"),
-    "mantel-haenszel-greenland-robins": ("wine", "s", "--"),
-    "mantel-haenszel-greenland-robins-unbiased": ("wine", "D", ":"),
-    "mantel-haenszel-score": ("sky", "<", "--"),
-    "mantel-haenszel-miettinen-nurminen": ("green", "^", "--"),
-    "mantel-haenszel-delta": ("orange", "<", "--"),
-    "mantel-haenszel-fieller": ("sky", "v", "--"),
-    "mantel-haenszel-pivot": ("wine", ">", "--"),
-    "mantel-haenszel-profile-information": ("pink", "D", "--"),
-    "mantel-haenszel-mover": ("grey", "P", "--"),
-    "mantel-haenszel-jackknife": ("black", "*", "-"),
-    "peto": ("orange", "^", "-"),
-    "inverse-variance": ("vermilion", "s", "-"),
-    "inverse-variance-dl": ("vermilion", "D", "--"),
-    "inverse-variance-ml": ("vermilion", "<", ":"),
-    "inverse-variance-reml": ("vermilion", "v", "-."),
-    "inverse-variance-pm": ("vermilion", ">", ":"),
-    "inverse-variance-reml-hksj": ("wine", "P", "-."),
-    "inverse-variance-reml-hksj-modified": ("wine", "X", ":"),
-    "median-unbiased": ("pink", "D", "-"),
-    "collapsed": ("grey", "X", "-"),
-    "gart-nam": ("pink", "p", "-"),
-    "gart-nam-skewness": ("indigo", "h", "--"),
-    "binomial-regression": ("green", "v", "-"),
-    "binomial-regression-common": ("green", "P", "--"),
-    "binomial-regression-fixed": ("green", "X", ":"),
-    "hypergeometric-normal": ("indigo", "h", "-"),
-    "hypergeometric-normal-profile": ("indigo", "D", "--"),
-    "hypergeometric-normal-common": ("indigo", "s", ":"),
-    "binomial-normal": ("sky", "p", "-"),
-    "binomial-normal-profile": ("sky", "D", "--"),
-    "binomial-normal-common": ("sky", "s", ":"),
-    "bootstrap": ("green", "s", "-"),
-    "bootstrap-variance": ("vermilion", "^", "--"),
-    "bootstrap-bca": ("indigo", "X", "-."),
-    "exact-conditional": ("wine", "s", "-"),
-    "exact-conditional-mid-p": ("wine", "^", "--"),
-    "firth": ("sky", ">", "-"),
-    "beta-binomial": ("pink", "P", "-"),
-    "cochran-mantel-haenszel": ("black", "o", "-"),
-    "homogeneity": ("blue", "s", "-"),
-    "homogeneity-cochran": ("vermilion", "o", "-"),
-    "homogeneity-likelihood-ratio": ("green", "^", "-"),
-    "homogeneity-bootstrap": ("orange", "D", "--"),
-    "homogeneity-bootstrap-2": ("pink", "v", "--"),
-    "homogeneity-breslow-day": ("indigo", "P", ":"),
-}
+
+def _looks() -> dict[str, tuple[str, str, str]]:
+    return {name: method.look for name, method in (catalog.METHODS | catalog.TESTS).items() if method.look}
 
 
 def method_style(name: str) -> dict[str, Any]:
@@ -89,11 +42,12 @@ def method_style(name: str) -> dict[str, Any]:
     >>> method_style("peto+cc")["color"] == method_style("peto")["color"]
     True
     """
-    if name in _LOOKS:
-        hue, marker, dash = _LOOKS[name]
+    looks = _looks()
+    if name in looks:
+        hue, marker, dash = looks[name]
         return {"color": PALETTE[hue], "marker": marker, "linestyle": dash}
     code = crc32(name.encode(errors="replace"))
-    parent = max((known for known in _LOOKS if name.startswith(known)), key=len, default=None)
+    parent = max((known for known in looks if name.startswith(known)), key=len, default=None)
     if parent:
         return method_style(parent) | {"markerfacecolor": "white", "linestyle": _DASHES[code % len(_DASHES)]}
     hues = list(PALETTE.values())
@@ -114,17 +68,17 @@ def method_label(name: str) -> str:
 
 def distinct_styles(names: Iterable[Any]) -> dict[Any, dict[str, Any]]:
     """A look for each series of one figure. Series that are not methods take the palette in its order."""
-    names = list(names)
-    if not any(str(name).startswith(tuple(_LOOKS)) for name in names):
+    names, looks = list(names), _looks()
+    if not any(str(name).startswith(tuple(looks)) for name in names):
         hues = list(PALETTE.values())
         return {
             name: {"color": hues[i % len(hues)], "marker": _MARKERS[i % len(_MARKERS)], "linestyle": "-"}
             for i, name in enumerate(names)
         }
     styles = {name: method_style(str(name)) for name in names}
-    taken = [_symbol(style) for name, style in styles.items() if name in _LOOKS]
+    taken = [_symbol(style) for name, style in styles.items() if name in looks]
     for name, style in styles.items():
-        if name not in _LOOKS:
+        if name not in looks:
             if "markerfacecolor" not in style:
                 others = {other["color"] for other in styles.values() if other is not style}
                 free = (hue for hue in (style["color"], *PALETTE.values()) if hue not in others)

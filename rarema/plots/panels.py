@@ -11,8 +11,8 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from rarema import formatting
-from rarema.errors import InputError, check_choice
+from rarema.core.errors import InputError, check_choice
+from rarema.output import formatting
 from rarema.plots.axes import legend_below, log_axis, reference_line, round_ticks
 from rarema.plots.lettering import text_width, wrap
 from rarema.plots.palette import INK, distinct_styles, method_label

@@ -13,9 +13,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from rarema import formatting
-from rarema.errors import InputError
-from rarema.measures import RATIOS, no_effect, to_analysis_scale, to_natural_scale
+from rarema.core.errors import InputError
+from rarema.core.measures import RATIOS, no_effect, to_analysis_scale, to_natural_scale
+from rarema.output import formatting
 from rarema.plots.axes import log_axis, round_ticks
 from rarema.plots.lettering import text_width, wrap
 from rarema.plots.palette import FAINT, INK, MUTED

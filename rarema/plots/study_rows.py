@@ -3,18 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from rarema.measures import RATES, RATIOS
-from rarema.methods.exact_conditional import exact_conditional
-from rarema.methods.inverse_variance import inverse_variance, usable_effects
-from rarema.methods.mantel_haenszel import mantel_haenszel
-from rarema.methods.method import Method
-from rarema.methods.mh_terms import terms
-from rarema.methods.peto import excess_and_variance, peto
-from rarema.methods.study_effects import study_effects
-from rarema.methods.tables import prepare
+from rarema.core.measures import RATES, RATIOS
+from rarema.core.method import Method
+from rarema.core.results import Estimate
+from rarema.core.studies import Studies
+from rarema.core.tables import prepare
+from rarema.methods.exact.conditional import exact_conditional
+from rarema.methods.inverse_variance.estimator import inverse_variance, usable_effects
+from rarema.methods.inverse_variance.study_effects import study_effects
+from rarema.methods.mantel_haenszel.estimator import mantel_haenszel
+from rarema.methods.mantel_haenszel.mh_terms import terms
+from rarema.methods.mantel_haenszel.peto import excess_and_variance, peto
 from rarema.numerics.arrays import Array, quiet
-from rarema.results import Estimate
-from rarema.studies import Studies
 
 ZERO_CELL_INTERVALS = {
     "OR": "exact conditional interval",

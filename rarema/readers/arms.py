@@ -1,6 +1,6 @@
 """From a row for each arm to a treated and a control arm for each study."""
 
-from rarema.errors import InputError
+from rarema.core.errors import InputError
 from rarema.readers.grid import Grid, Row, listed, quoted
 from rarema.readers.layout import Layout
 from rarema.readers.limits import check_studies

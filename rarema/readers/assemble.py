@@ -2,7 +2,8 @@
 
 from collections import Counter
 
-from rarema.errors import CountError, InputError
+from rarema.core.errors import CountError, InputError
+from rarema.core.studies import Studies
 from rarema.readers.arms import Pair
 from rarema.readers.body import Body
 from rarema.readers.cells import CellError
@@ -12,7 +13,6 @@ from rarema.readers.layout import Layout, role_in_words
 from rarema.readers.limits import check_studies
 from rarema.readers.options import ARMS, KINDS
 from rarema.readers.vocabulary import squashed
-from rarema.studies import Studies
 
 
 def assemble(grid: Grid, layout: Layout, body: Body, pairs: list[Pair]) -> Studies:

@@ -6,7 +6,7 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise
 
-from rarema.errors import InputError
+from rarema.core.errors import InputError
 from rarema.readers.cells import Numbers, is_number, stands_for_number
 from rarema.readers.grid import Grid, Row, quoted
 from rarema.readers.layout import Layout

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from decimal import Decimal
 from numbers import Real
 
-from rarema.readers.grid import Cell, Uncalculated, as_text, quoted
+from rarema.readers.grid import Cell, Uncalculated, cell_text, quoted
 
 _FIGURE = r"[-+−]?(?:\d|[.,]\d)(?:[\d.,'’]| (?=\d{3}(?!\d)))*(?:[eE][-+]?\d+)?"
 _MARK = r"[*†‡§¶ᵃᵇᶜᵈᵉ⁰¹²³⁴⁵⁶⁷⁸⁹]*"
@@ -47,7 +47,7 @@ def figures(cell: Cell) -> list[str]:
     """The one figure in a text, or the two of "3/50"; none if it is anything else."""
     if not isinstance(cell, str) or len(cell) > 400:
         return []
-    match = _COUNTS.fullmatch(as_text(cell).translate(_FULL_WIDTH))
+    match = _COUNTS.fullmatch(cell_text(cell).translate(_FULL_WIDTH))
     return [figure for figure in match.groups() if figure] if match else []
 
 

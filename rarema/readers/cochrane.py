@@ -3,14 +3,14 @@
 import re
 import zipfile
 
-from rarema.errors import InputError
+from rarema.core.errors import InputError
+from rarema.core.studies import Studies
 from rarema.readers.grid import Grid, Row, listed
 from rarema.readers.limits import damage_reported
 from rarema.readers.options import Options
 from rarema.readers.reviews import Analysis, headed_columns, read_review, review_rows
 from rarema.readers.revman import SWAPPED
 from rarema.readers.text import text_grid
-from rarema.studies import Studies
 
 _NUMBERING = ("analysisgroup", "analysisnumber")
 _COUNTS = {

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from itertools import chain, islice
 from typing import NamedTuple, TypeAlias
 
-from rarema.errors import InputError
+from rarema.core.errors import InputError
 from rarema.readers.limits import check_extent
 
 Cell: TypeAlias = str | float
@@ -32,7 +32,7 @@ class Row(NamedTuple):
 
     def text(self, column: int | None) -> str:
         """A cell as one clean line of text; empty if there is no such cell."""
-        return "" if column is None else as_text(self.cells.get(column, ""))
+        return "" if column is None else cell_text(self.cells.get(column, ""))
 
     def first_text(self) -> str:
         return self.text(min(self.cells, default=None))
@@ -84,13 +84,13 @@ def make_row(number: int, values: Iterable[Cell | None], width: int = 0, hidden:
     cells: dict[int, Cell] = {}
     for column, value in enumerate(values):
         if type(value) is str:
-            value = value.strip() if value.isprintable() else as_text(value)
+            value = value.strip() if value.isprintable() else cell_text(value)
         if value is not None and value != "":
             cells[column] = value
     return Row(number, cells, width, hidden)
 
 
-def as_text(cell: Cell) -> str:
+def cell_text(cell: Cell) -> str:
     """A cell as one line, without control characters, and with accents joined to their letters."""
     if not isinstance(cell, str):
         return f"{cell:.15g}"

@@ -5,9 +5,9 @@ from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 
-from rarema.errors import InputError
+from rarema.core.errors import InputError
 from rarema.readers.cells import is_date, is_fraction
-from rarema.readers.grid import Grid, as_text, listed, quoted
+from rarema.readers.grid import Grid, cell_text, listed, quoted
 from rarema.readers.headings import Column, Header, candidate_headers
 from rarema.readers.options import ARM_ROLES, ARMS, KINDS, Options, columns_option, option
 from rarema.readers.vocabulary import DESCRIPTIONS, arm_words, is_arm_name, squashed, tell_arms, words
@@ -166,7 +166,7 @@ class _Matching:
         found.sort(key=lambda column: DESCRIPTIONS["arm"].index(squashed(column.leaf)))
         wanted = arm_words(self.options.treated)
         for column in found:
-            names = list({arm_words(as_text(cell)) for cell in column.sample})
+            names = list({arm_words(cell_text(cell)) for cell in column.sample})
             if wanted in names if wanted else tell_arms(names):
                 return column
         return found[0] if found and (events or "events" in self.roles) else None

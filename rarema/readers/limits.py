@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from rarema.errors import InputError
+from rarema.core.errors import InputError
 
 BYTE_LIMIT = 100 * 10**6
 STUDY_LIMIT = 100_000

@@ -5,8 +5,8 @@ import shlex
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
-from rarema.errors import InputError, check_choice
-from rarema.readers.grid import as_text
+from rarema.core.errors import InputError, check_choice
+from rarema.readers.grid import cell_text
 
 ARMS = ("treated", "control")
 KINDS = ("events", "n", "nonevents", "time")
@@ -27,7 +27,7 @@ class Options:
 
 def parse_options(columns: object, treated: object, sheet: object, analysis: object) -> Options:
     """Check the arguments of `read`."""
-    arms, sheet, analysis = ("" if x is None else as_text(str(x)) for x in (treated, sheet, analysis))
+    arms, sheet, analysis = ("" if x is None else cell_text(str(x)) for x in (treated, sheet, analysis))
     first, *second = re.split(r" (?:vs\.?|versus) ", arms, maxsplit=1, flags=re.IGNORECASE)
     return Options(_parse_columns(columns), first, "".join(second), sheet, analysis)
 
@@ -46,7 +46,7 @@ def columns_option(columns: Mapping[str, str]) -> str:
 def named(wanted: str, names: Collection[str]) -> list[str]:
     """The names that equal `wanted`: exactly or, failing that, in another letter case."""
     return [name for name in names if name == wanted] or [
-        name for name in names if as_text(name).casefold() == wanted.casefold()
+        name for name in names if cell_text(name).casefold() == wanted.casefold()
     ]
 
 
@@ -77,5 +77,5 @@ def _parse_columns(columns: object) -> dict[str, str]:
         check_choice("role of a column", role, ROLES)
         if role in chosen:
             raise InputError(f"The columns name {role} twice. Give each role one column.")
-        chosen[role] = as_text(heading)
+        chosen[role] = cell_text(heading)
     return chosen

@@ -9,8 +9,9 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rarema.datasets import list_datasets, load_dataset
-from rarema.errors import InputError
+from rarema.core.datasets import list_datasets, load_dataset
+from rarema.core.errors import InputError
+from rarema.core.studies import Studies
 from rarema.readers import cochrane, revman
 from rarema.readers.arms import pair_arms
 from rarema.readers.assemble import assemble
@@ -23,7 +24,6 @@ from rarema.readers.options import Options, named, option, parse_options
 from rarema.readers.outcomes import one_outcome
 from rarema.readers.text import text_grid
 from rarema.readers.workbook import Workbook
-from rarema.studies import Studies
 
 if TYPE_CHECKING:
     import pandas as pd

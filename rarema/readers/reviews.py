@@ -3,7 +3,8 @@
 import re
 from dataclasses import dataclass, field
 
-from rarema.errors import InputError
+from rarema.core.errors import InputError
+from rarema.core.studies import Studies
 from rarema.readers.assemble import assemble
 from rarema.readers.body import Body, learn_numbers
 from rarema.readers.cells import is_number
@@ -13,7 +14,6 @@ from rarema.readers.layout import Layout
 from rarema.readers.limits import check_studies
 from rarema.readers.options import Options, named, option
 from rarema.readers.vocabulary import squashed
-from rarema.studies import Studies
 
 
 @dataclass

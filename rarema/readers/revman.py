@@ -3,13 +3,13 @@
 from itertools import count
 from typing import Any
 
-from rarema.errors import InputError
-from rarema.readers.grid import Grid, as_text, make_row
+from rarema.core.errors import InputError
+from rarema.core.studies import Studies
+from rarema.readers.grid import Grid, cell_text, make_row
 from rarema.readers.headings import Column
 from rarema.readers.limits import check_studies, damage_reported, refuse_entities
 from rarema.readers.options import Options
 from rarema.readers.reviews import Analysis, headed_columns, read_review, review_rows
-from rarema.studies import Studies
 
 _ATTRIBUTES = {
     "study": "STUDY_ID",
@@ -59,13 +59,13 @@ def _outcome(number: str, element: Any, labels: dict[str, str], entries: "count[
             analysis.rows.append(make_row(next(entries), [labels.get(study) or study, *counts]))
 
     title, treated, control = (
-        as_text(element.findtext(tag, "")) for tag in ("NAME", "GROUP_LABEL_1", "GROUP_LABEL_2")
+        cell_text(element.findtext(tag, "")) for tag in ("NAME", "GROUP_LABEL_1", "GROUP_LABEL_2")
     )
     outcome = Analysis(number, title, element.tag == "DICH_OUTCOME", (treated, control))
     outcome.notes += [SWAPPED] * (element.get("SWAP_EVENTS") == "YES")
     fill(outcome, element)
     for child in element.iterfind("DICH_SUBGROUP"):
-        part = outcome.subgroup(as_text(child.findtext("NAME", "")), child.get("NO", ""))
+        part = outcome.subgroup(cell_text(child.findtext("NAME", "")), child.get("NO", ""))
         fill(part, child)
         if element.get("TOTALS", "YES") == "YES":
             outcome.rows += part.rows

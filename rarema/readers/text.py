@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
-from rarema.errors import InputError
+from rarema.core.errors import InputError
 from rarema.readers.cells import is_number
 from rarema.readers.grid import Grid, Row, make_row
 from rarema.readers.limits import check_extent

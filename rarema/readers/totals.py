@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field
 
-from rarema.errors import InputError
+from rarema.core.errors import InputError
 from rarema.readers.cells import CellError, Numbers
 from rarema.readers.grid import Grid, Row
 from rarema.readers.layout import Layout

@@ -7,9 +7,9 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any
 
-from rarema.errors import InputError
+from rarema.core.errors import InputError
 from rarema.readers.cells import as_cell, is_number
-from rarema.readers.grid import Cell, Grid, Row, Uncalculated, as_text, make_row, quoted
+from rarema.readers.grid import Cell, Grid, Row, Uncalculated, cell_text, make_row, quoted
 from rarema.readers.limits import check_extent, damage_reported, refuse_entities
 
 _CELL_LIMIT = 50_000_000
@@ -78,7 +78,7 @@ class Workbook:
                 # A name merged downwards belongs to each of its rows. A count would be counted twice.
                 for column, last in merged.get(number, ()):
                     if column in row.cells and not is_number(row.cells[column]):
-                        spans[column] = last, as_text(row.cells[column])
+                        spans[column] = last, cell_text(row.cells[column])
                 yield row
 
     def _values(self, place: str, title: str) -> Iterator[tuple[Any, ...]]:

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from rarema import formatting
-from rarema.formatting import counted, exact, plain
-from rarema.measures import RATES, no_effect, possible_range
-from rarema.methods.mantel_haenszel import mantel_haenszel
+from rarema.core.measures import RATES, no_effect, possible_range
+from rarema.methods.mantel_haenszel.estimator import mantel_haenszel
+from rarema.output import formatting
+from rarema.output.formatting import counted, exact, plain
 from rarema.report import checks
 from rarema.report.blocks import Section, listing, paragraph, subheading
 from rarema.report.case import Case

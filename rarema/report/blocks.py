@@ -10,7 +10,7 @@ from markupsafe import Markup
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
-from rarema.export import to_csv
+from rarema.output.export import to_csv
 from rarema.plots.style import styled
 
 MOST_ROWS = 1000

@@ -8,21 +8,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rarema import catalog, formatting
-from rarema.analysis import by_subgroup, compare
-from rarema.errors import InputError, check_choice
-from rarema.measures import MEASURES, RATES, RATIOS, no_effect, to_analysis_scale
-from rarema.methods import mh_terms
-from rarema.methods.method import Method
-from rarema.methods.tables import prepare
+from rarema import catalog
+from rarema.analysis.comparison import by_subgroup, compare
+from rarema.analysis.recommendation import Choice, primary_method
+from rarema.core.errors import InputError, check_choice
+from rarema.core.measures import MEASURES, RATES, RATIOS, no_effect, to_analysis_scale
+from rarema.core.method import Method
+from rarema.core.resources import DATA
+from rarema.core.results import Estimate
+from rarema.core.studies import Studies
+from rarema.core.tables import prepare
+from rarema.methods.mantel_haenszel import mh_terms
 from rarema.numerics.arrays import Array, quiet
+from rarema.output import formatting
 from rarema.readers import load
-from rarema.recommendation import Choice, primary_method
-from rarema.resources import DATA
-from rarema.results import Estimate
-from rarema.simulation.calibration import calibrate
-from rarema.simulation.cost import seconds_for_one
-from rarema.studies import Studies
+from rarema.simulation.calibration.budget import seconds_for_one
+from rarema.simulation.calibration.run import calibrate
 
 MOST_SUBGROUPS = 40
 _RANDOM_EFFECTS = {"OR": "hypergeometric-normal-profile", "IRR": "binomial-normal-profile"}
@@ -90,7 +91,7 @@ class Case:
 
     def text(self, result: Any) -> str:
         """The estimate and limits of a result, or of a row of results."""
-        return formatting.interval(result.estimate, result.ci_low, result.ci_high, self.measure, self.per)
+        return formatting.with_limits(result.estimate, result.ci_low, result.ci_high, self.measure, self.per)
 
     @property
     def unit(self) -> str:
@@ -160,7 +161,7 @@ class Case:
     def influential(self) -> Array:
         """The positions of the studies to leave out: all, or if that would be slow the most influential."""
         k = len(self.studies)
-        cost = sum(seconds_for_one(method.name, self.tables) for method in self.refitted)
+        cost = sum(seconds_for_one(method, self.tables) for method in self.refitted)
         number = int(np.clip(_REFIT_SECONDS / cost, 2, k if k <= _REFIT_ALL else _REFIT_SOME))
         return np.sort(np.lexsort((-self.tables.events, -self.influence))[:number])
 

@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from rarema import formatting, verdict
-from rarema.formatting import counted, joined
-from rarema.measures import to_analysis_scale
+from rarema import catalog
+from rarema.core.measures import to_analysis_scale
+from rarema.output import formatting
+from rarema.output.formatting import counted, joined
 from rarema.report.case import Case
+from rarema.simulation.calibration import verdict
 
 _SIDES = {-1: "fewer events with treatment", 0: "no clear difference", 1: "more events with treatment"}
 _SIZE = 0.05
@@ -31,8 +33,8 @@ def on_methods(case: Case) -> str:
     tally = joined(f"{n} {'shows' if n == 1 else 'show'} {_SIDES[side]}" for side, n in counts)
     text = f"The conclusion depends on the method. Of the {len(sides)} that give an interval, {tally}."
     dissent = sides.index[sides != case.side]
-    correcting = dissent.str.startswith(("inverse-variance", "median-unbiased"))
-    if correcting.all() and case.tables.zero_cell.any() and not math.isnan(case.side):
+    correcting = all(catalog.get(name).corrects_zeros for name in dissent)
+    if correcting and case.tables.zero_cell.any() and not math.isnan(case.side):
         text += " Every method that disagrees with the primary one replaces zero counts with something else."
     return text
 

@@ -2,8 +2,9 @@
 
 import math
 
-from rarema import formatting, plots
-from rarema.formatting import exact
+from rarema import plots
+from rarema.output import formatting
+from rarema.output.formatting import exact
 from rarema.plots.comparison import ESTIMAND_HEADINGS
 from rarema.plots.forest_plot import MOST_STUDIES
 from rarema.report import checks

@@ -15,7 +15,7 @@ from jupyter_client.manager import AsyncKernelManager
 from nbformat import NotebookNode
 from traitlets.config import Config
 
-from rarema.errors import CountError, InputError, check_choice
+from rarema.core.errors import CountError, InputError, check_choice
 
 
 class _OwnKernel(AsyncKernelManager):

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from rarema import formatting
-from rarema.formatting import joined
-from rarema.methods.emulate import explain_programs
+from rarema.analysis.emulate import explain_programs
+from rarema.output import formatting
+from rarema.output.formatting import joined
 from rarema.report.blocks import Section, listing, subheading, table
 from rarema.report.case import Case
 

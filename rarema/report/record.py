@@ -9,7 +9,7 @@ from io import BytesIO
 import pandas as pd
 
 import rarema
-from rarema.export import write_workbook
+from rarema.output.export import write_workbook
 from rarema.report.blocks import Section, downloads, facts
 from rarema.report.case import Case
 from rarema.report.programs import walks

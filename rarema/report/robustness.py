@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rarema import catalog, formatting, plots
-from rarema.formatting import exact, plain
-from rarema.measures import to_analysis_scale
+from rarema import catalog, plots
+from rarema.core.measures import to_analysis_scale
+from rarema.output import formatting
+from rarema.output.formatting import exact, plain
 from rarema.report import checks
 from rarema.report.blocks import Section, downloads_table, listing, picture, table
 from rarema.report.case import MOST_SUBGROUPS, Case

@@ -12,8 +12,8 @@ import jinja2
 import nbformat
 from markupsafe import Markup
 
-from rarema.errors import InputError
-from rarema.output import check_destination, writing
+from rarema.core.errors import InputError
+from rarema.output.writing import check_destination, writing
 from rarema.report.execute import execute
 
 _HERE = Path(__file__).parent

@@ -1,1 +1,1 @@
-"""Simulation: the engine, the sources' studies and calibration."""
+"""Simulation: the engine, and calibration on a user's own trials."""

@@ -22,7 +22,8 @@ from typing import Any
 
 import numpy as np
 
-from rarema.errors import InputError
+from rarema.core.errors import InputError
+from rarema.core.method import Method
 from rarema.simulation.tally import Tally
 
 FORMAT = 1
@@ -117,6 +118,8 @@ def _describe(thing: object, seen: set[int]) -> Iterator[str]:
         yield from _describe_function(thing, seen)
     elif isinstance(thing, type | ModuleType | np.ufunc):
         yield thing.__name__
+    elif isinstance(thing, Method):  # How it is drawn, costed or cited has no bearing on a result.
+        yield from _describe([getattr(thing, f.name) for f in fields(thing) if not f.kw_only], seen)
     elif is_dataclass(thing):
         yield from _describe([getattr(thing, field.name) for field in fields(thing)], seen)
     elif hasattr(thing, "to_csv"):

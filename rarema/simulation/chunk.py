@@ -7,14 +7,14 @@ from zlib import crc32
 
 import numpy as np
 
-from rarema.errors import InputError
-from rarema.measures import to_analysis_scale
-from rarema.methods.inference import Level
-from rarema.methods.method import Method
+from rarema.core.errors import InputError
+from rarema.core.inference import Level
+from rarema.core.measures import to_analysis_scale
+from rarema.core.method import Method
+from rarema.core.studies import Studies
 from rarema.numerics.arrays import Array, quiet
 from rarema.simulation.scenario import Scenario
 from rarema.simulation.tally import Distribution, Tally
-from rarema.studies import Studies
 
 
 @dataclass(frozen=True)

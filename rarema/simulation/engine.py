@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rarema.errors import InputError, check_choice, check_count
-from rarema.methods.inference import Level
+from rarema.core.errors import InputError, check_choice, check_count
+from rarema.core.inference import Level
 from rarema.numerics.arrays import Seed
 from rarema.simulation.checkpoints import Checkpoints
 from rarema.simulation.chunk import Chunk, run_chunk

@@ -7,10 +7,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from rarema import catalog
-from rarema.errors import InputError, check_choice, check_count
-from rarema.measures import MEASURES, RATIOS
-from rarema.methods.method import Method
-from rarema.studies import Studies
+from rarema.core.errors import InputError, check_choice, check_count
+from rarema.core.measures import MEASURES, RATIOS
+from rarema.core.method import Method
+from rarema.core.studies import Studies
 
 MethodLike: TypeAlias = str | Method | Callable[..., Any]
 Methods: TypeAlias = MethodLike | Iterable[MethodLike] | Mapping[str, MethodLike]

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from typing import Any, TypeVar
 
-from rarema.errors import InputError
+from rarema.core.errors import InputError
 
 T = TypeVar("T")
 R = TypeVar("R")

@@ -9,8 +9,8 @@ import yaml
 
 import rarema
 from rarema.book.pages import notebooks
+from rarema.core.resources import CHAPTERS
 from rarema.report.execute import default_parameters
-from rarema.resources import CHAPTERS
 
 CHAPTER_NAMES = [name for name in notebooks() if not name.startswith("reference/")]
 every_notebook = pytest.mark.parametrize("name", notebooks())

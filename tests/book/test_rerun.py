@@ -10,7 +10,7 @@ from rarema.book import rerun
 from rarema.book.pages import find_notebook
 from rarema.book.portable import make_portable
 from rarema.book.refresh import refresh
-from rarema.resources import CHAPTERS
+from rarema.core.resources import CHAPTERS
 from tests.book.test_other_data import ALL_ZERO_ARM
 from tests.browser import PHONE, chromium, open_page, sideways_overflow  # noqa: F401
 

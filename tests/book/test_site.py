@@ -12,7 +12,7 @@ from urllib.request import url2pathname
 import pytest
 
 from rarema.book.pages import notebooks
-from rarema.resources import CHAPTERS
+from rarema.core.resources import CHAPTERS
 from tests.browser import PHONE, chromium, open_page, sideways_overflow  # noqa: F401
 
 SITE = CHAPTERS.parent / "_build" / "html"

@@ -6,7 +6,7 @@ import nbformat
 import pytest
 
 from rarema.book.pages import notebooks
-from rarema.resources import CHAPTERS
+from rarema.core.resources import CHAPTERS
 
 ROOT = CHAPTERS.parent
 RUN = 8

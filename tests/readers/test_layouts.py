@@ -2,8 +2,8 @@ import pandas as pd
 import pytest
 
 import rarema as rm
+from rarema.core.resources import DATA
 from rarema.readers import load
-from rarema.resources import DATA
 from tests.readers.files import COUNTS, HEADER, LABELS, ROWS, SWAPPED, as_workbook, counts, pasted, refusal
 
 FOUR_CELLS = [[label, a, n1 - a, c, n0 - c] for label, a, n1, c, n0 in ROWS]

@@ -10,8 +10,8 @@ import numpy as np
 import openpyxl
 import pytest
 
+from rarema.core.resources import DATA
 from rarema.report import writer
-from rarema.resources import DATA
 from tests.browser import DESKTOP, PHONE, chromium, open_page, sideways_overflow  # noqa: F401
 from tests.report.helpers import AWKWARD, HEADER, layout_faults, run, words_of
 

@@ -9,9 +9,9 @@ from markupsafe import Markup
 
 import rarema as rm
 from rarema import plots
+from rarema.output.bibliography import cite
 from rarema.report import answer, checks, evidence, manuscript, programs, robustness
 from rarema.report.case import Case
-from rarema.report.references import cite
 from tests.report.helpers import HEADER, words_of
 
 NONE = [(0, 50, 0, 50), (0, 80, 0, 40), (0, 120, 0, 118)]
@@ -121,7 +121,7 @@ def test_no_method_is_recommended_for_a_ratio_without_events(make):
 def test_every_method_has_words_and_references():
     for method in rm.catalog.METHODS.values():
         for measure in method.measures:
-            text, references = cite(manuscript.describe(method, measure))
+            text, references = cite(method.in_words(measure))
             assert not re.search("[@“]", text)
             assert references or method.name == "collapsed"
 

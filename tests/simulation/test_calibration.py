@@ -10,11 +10,12 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import rarema as rm
-from rarema import plots, verdict
-from rarema.measures import MEASURES, RATIOS
-from rarema.methods.tables import prepare
-from rarema.simulation.cost import share_out
-from rarema.simulation.own_trials import OwnTrials, shrunk_risks
+from rarema import plots
+from rarema.core.measures import MEASURES, RATIOS
+from rarema.core.tables import prepare
+from rarema.simulation.calibration import verdict
+from rarema.simulation.calibration.budget import share_out
+from rarema.simulation.calibration.design import OwnTrials, shrunk_risks
 
 QUICK = ["mantel-haenszel", "mantel-haenszel-jackknife", "inverse-variance"]
 UNEVEN = rm.Studies([0, 9, 30, 2], [40, 300, 90, 700], [0, 3, 41, 9], [160, 100, 80, 650])
@@ -202,7 +203,7 @@ def test_it_shows_a_progress_bar_on_request(capsys):
 )
 def test_the_rule_allows_for_chance_and_for_undefined_results(coverage, undefined, no_events, n, expected):
     figures = {"coverage": coverage, "undefined": undefined, "no_events": no_events, "n_replications": n}
-    assert verdict.judge(pd.DataFrame([figures | {"measure": "OR", "confidence_level": 0.95}])) == [expected]
+    assert verdict.grade(pd.DataFrame([figures | {"measure": "OR", "confidence_level": 0.95}])) == [expected]
 
 
 def test_the_budget_thins_dear_methods_and_skips_the_dearest():

@@ -1,1 +1,1 @@
-"""Figures that belong to one source's chapters. General ones are in `rarema.plots`."""
+"""Figures of the chapters that belong to no source. General ones are in `rarema.plots`."""

@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from rarema import plots, verdict
-from rarema.formatting import exact
-from rarema.methods.tables import prepare
+from rarema import plots
+from rarema.core.studies import Studies
+from rarema.core.tables import prepare
+from rarema.output.formatting import exact
 from rarema.plots import PALETTE
-from rarema.simulation.own_trials import overall_risk, shrunk_risks
-from rarema.studies import Studies
+from rarema.simulation.calibration import verdict
+from rarema.simulation.calibration.design import overall_risk, shrunk_risks
 
 
 @plots.styled()

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from rarema import plots
 from rarema.book.words import number
-from rarema.simulation.sources import stored_results
+from rarema.papers.experiments import stored_results
 
 _ONE_EFFECT = (
     "mantel-haenszel",

@@ -1,0 +1,1 @@
+"""What runs methods: side by side, on parts of the data, by the book's rule, or as other programs would."""

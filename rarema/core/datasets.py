@@ -1,0 +1,42 @@
+"""The trial counts that the book analyses."""
+
+import csv
+
+from rarema.core.errors import check_choice
+from rarema.core.resources import DATA
+from rarema.core.studies import Studies
+
+_CAVEATS = {
+    "mers": (
+        "The MERS counts are model-recalled, not transcribed: the source's table is illegible. They "
+        "reproduce its printed results, which pins the four studies with events well, the four double-zero "
+        "studies only weakly, and the labels not at all. Use them for teaching, not as evidence.",
+    ),
+}
+
+
+def list_datasets() -> list[str]:
+    """The names that :func:`load_dataset` accepts.
+
+    Examples
+    --------
+    >>> import rarema as rm
+    >>> rm.list_datasets()[:3]
+    ['adverse_events', 'caesarean', 'crbsi']
+    """
+    return sorted(path.stem for path in (DATA / "trials").glob("*.csv"))
+
+
+def load_dataset(name: str) -> Studies:
+    """One of the book's datasets. A caveat, where there is one, is in the result's `notes`.
+
+    Examples
+    --------
+    >>> import rarema as rm
+    >>> len(rm.load_dataset("perinatal"))
+    19
+    """
+    check_choice("dataset", name, list_datasets())
+    with (DATA / "trials" / f"{name}.csv").open(encoding="utf-8", newline="") as file:
+        columns = {head: values for head, *values in zip(*csv.reader(file), strict=True)}
+    return Studies(labels=columns.pop("study"), notes=_CAVEATS.get(name, ()), **columns)

@@ -1,0 +1,5 @@
+"""Resampling whole studies."""
+
+from rarema._moved import released_classes
+
+__getattr__ = released_classes(__name__)

@@ -1,0 +1,1 @@
+"""The distribution of the counts given their margins, and exact inference from it."""

@@ -1,0 +1,1 @@
+"""Models of the counts, fitted by maximum likelihood."""

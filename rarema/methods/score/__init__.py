@@ -1,0 +1,1 @@
+"""Intervals that invert a score test."""

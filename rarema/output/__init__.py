@@ -1,0 +1,1 @@
+"""Numbers as text, tables as files, and files written whole or not at all."""

@@ -1,0 +1,1 @@
+"""Piaget-Rossel and Taffé (2019)."""

@@ -1,0 +1,1 @@
+"""The 2021 manuscript on Mantel-Haenszel intervals."""
