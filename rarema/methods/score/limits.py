@@ -1,10 +1,11 @@
-"""From a test statistic for a risk difference to the limits of the values that it does not reject."""
+"""From a test statistic for a difference to the limits of the values that it does not reject."""
 
 from typing import Any
 
 import numpy as np
 
 from rarema.core.inference import Level
+from rarema.core.measures import RATES
 from rarema.core.tables import Tables
 from rarema.numerics.arrays import Array, Value
 from rarema.numerics.roots import BatchFunction, find_root, find_root_from
@@ -12,6 +13,7 @@ from rarema.numerics.slices import in_slices
 
 # The same at every level, so that a higher level cannot stop before a bump that a lower one stepped over.
 _FIRST_STEP = 2.2
+NO_SPREAD = "The standard error at the estimate is 0. This interval does not rest on it, and keeps a width."
 
 
 def standardise(distance: Array, variance: Array) -> Array:
@@ -30,27 +32,45 @@ def score_fields(
     *,
     jagged: bool = False,
 ) -> dict[str, Any]:
-    """The fields of an `Estimate` whose limits are where `statistic` first rejects, or else −1 and 1.
+    """The fields of an `Estimate` of a difference, with the limits of `score_limits`."""
+    shape = tables.batch_shape
+    one_patient = 1 / np.broadcast_to(tables.total(tables.n), shape).ravel()
+    low, high = score_limits(
+        tables, level, statistic, estimate, se + one_patient, peak, at_peak, jagged=jagged
+    )
+    estimate, se, at_peak = (x.reshape(shape) for x in (estimate, se, at_peak))
+    tables.notes.add(se == 0, NO_SPREAD)
+    return level.fields(tables, estimate, low, high) | {"se": se, "pvalue": level.pvalue(at_peak)}
+
+
+def score_limits(
+    tables: Tables,
+    level: Level,
+    statistic: BatchFunction,
+    estimate: Array,
+    scale: Array,
+    peak: Value,
+    at_peak: Array,
+    *,
+    jagged: bool = False,
+) -> list[Array]:
+    """Where `statistic` first rejects on each side of the estimate, or else −1 and 1. Rates have no bound.
 
     The arrays belong to the flat batch. `peak` is the point from 0 to the estimate at which the statistic,
     `at_peak`, gives the p-value. The interval excludes zero exactly when that point is rejected, even if the
     statistic is not monotone. A `jagged` statistic may cross a level many times in a short stretch. It is
     searched by halving, which is slower but never gives a higher level the nearer crossing.
     """
-    shape, everyone = tables.batch_shape, np.arange(estimate.size)
-    one_patient = 1 / np.broadcast_to(tables.total(tables.n), shape).ravel()
-    given = (estimate, se + one_patient, np.broadcast_to(peak, estimate.shape), at_peak)
+    everyone, bound = np.arange(estimate.size), np.inf if tables.measure in RATES else 1.0
+    given = (estimate, scale, np.broadcast_to(peak, estimate.shape), at_peak)
 
     def solve(rows: slice) -> list[Array]:
         members, side = np.tile(everyone[rows], 2), np.repeat([-1.0, 1.0], everyone[rows].size)
-        limits = _limit(statistic, members, side, level.critical(), jagged, *(x[members] for x in given))
-        return np.split(limits, 2)
+        chosen = (x[members] for x in given)
+        return np.split(_limit(statistic, members, side, level.critical(), bound, jagged, *chosen), 2)
 
-    low, high = in_slices(solve, estimate.size, max(tables.a.shape[-1] // 4, 2))
-    estimate, low, high, se, at_peak = (x.reshape(shape) for x in (estimate, low, high, se, at_peak))
-    text = "The standard error at the estimate is 0. This interval does not rest on it, and keeps a width."
-    tables.notes.add(se == 0, text)
-    return level.fields(tables, estimate, low, high) | {"se": se, "pvalue": level.pvalue(at_peak)}
+    limits = in_slices(solve, estimate.size, max(tables.a.shape[-1] // 4, 2))
+    return [x.reshape(tables.batch_shape) for x in limits]
 
 
 def _limit(
@@ -58,6 +78,7 @@ def _limit(
     members: Array,
     side: Array,
     critical: float,
+    bound: float,
     jagged: bool,
     estimate: Array,
     scale: Array,
@@ -70,7 +91,7 @@ def _limit(
     start = np.where(faces_zero & ~stops_short, 0.0, estimate)
 
     def place(steps: Array, which: Array | slice) -> Array:
-        return np.clip(start[which] + side[which] * scale[which] * steps, -1, 1)
+        return np.clip(start[which] + side[which] * scale[which] * steps, -bound, bound)
 
     def excess(steps: Array, which: Array) -> Array:
         over = -side[which] * statistic(place(steps, which), members[which]) - critical
@@ -78,7 +99,7 @@ def _limit(
 
     steps = np.where(np.isnan(estimate), np.nan, 0.0)
     at_start = excess(steps, np.arange(steps.size))
-    accepted = (at_start < 0) & (side * start < 1)
+    accepted = (at_start < 0) & (side * start < bound)
     inside, beyond = np.flatnonzero(accepted & stops_short), np.flatnonzero(accepted & ~stops_short)
     if inside.size:
         steps[inside] = find_root(
