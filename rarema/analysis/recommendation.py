@@ -1,37 +1,42 @@
-"""The book's rule for choosing a primary method before seeing any result."""
+"""The book's rule for choosing a primary method, and what the book can say for it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from rarema.core.errors import InputError
+import numpy as np
+
+from rarema import catalog
+from rarema.core.errors import InputError, check_choice
+from rarema.core.notes import Notes
+from rarema.core.results import Estimate
 from rarema.core.studies import Studies
-from rarema.core.tables import prepare
+from rarema.core.tables import Tables, prepare
+from rarema.numerics.arrays import Array
 
-# From here on, Mantel-Haenszel had an interval in 98% or more of the simulated meta-analyses, and
-# Klingenberg's interval kept its level: see the "few-events" part of the study "beyond".
+EFFECTS = ("common", "vary")
 FEW_EVENTS = 20
+
+_MH, _MID_P, _MN = "mantel-haenszel", "exact-conditional-mid-p", "mantel-haenszel-miettinen-nurminen"
+_JACKKNIFE, _BAYES = "mantel-haenszel-jackknife", "bayes"
+# The first method of each line that has an interval is taken. With few events the rule starts at the second.
+_COMMON = {"OR": (_MH, _MID_P), "IRR": (_MH, _MID_P)} | dict.fromkeys(("RR", "RD", "IRD"), (_MH, _MN))
+_VARY = {"OR": (_BAYES,), "IRR": (_BAYES,)} | dict.fromkeys(("RR", "RD", "IRD"), (_JACKKNIFE, _MN))
+_IN_WORDS = {
+    _MID_P: "the exact conditional method with mid-p",
+    _MN: "the Miettinen-Nurminen interval",
+    _JACKKNIFE: "the jackknife interval",
+    _BAYES: "the Bayesian model",
+}
 
 
 class Choice(NamedTuple):
     method: str
     """A catalog name."""
     reason: str
-    """The rule as it applies to these data, in a sentence."""
+    """The rule as it applies to these data, and what it looked at."""
 
 
-def primary_method(studies: Studies, measure: str = "OR") -> Choice:
-    """Choose a method from the measure and the total of events, never from the arms in which they fell.
-
-    It is Mantel-Haenszel, unless there are fewer than 20 events. Then it is the exact conditional method
-    with mid-p for the odds or rate ratio, and the Miettinen-Nurminen interval for the risk difference.
-
-    Returns
-    -------
-    Choice
-        A pair: `method`, a catalog name, and `reason`, a sentence.
-
-    Notes
-    -----
-    Do not follow it where you expect the effect to vary between studies: all its choices assume one effect.
+def primary_method(studies: Studies, measure: str = "OR", *, effects: str = "common") -> Choice:
+    """Choose a method that has an interval whenever there is an event.
 
     Examples
     --------
@@ -39,17 +44,84 @@ def primary_method(studies: Studies, measure: str = "OR") -> Choice:
     >>> rm.primary_method(rm.load_dataset("perinatal"), "OR").method
     'exact-conditional-mid-p'
     """
+    tables = _one(studies, measure)
+    name = primary_names(studies, measure, effects=effects).item()
+    blind = "The rule did not look at the arm in which the events fell."
+    if effects == "vary":
+        return Choice(name, f"The effect may vary between studies, so {_IN_WORDS[name]} is used.")
+    if name == _MH:
+        return Choice(name, "The Mantel-Haenszel method is used, which needs no continuity correction.")
+    if tables.total(tables.events) < FEW_EVENTS:
+        return Choice(name, f"With fewer than {FEW_EVENTS} events in all, {_IN_WORDS[name]} is used. {blind}")
+    return Choice(name, f"The usual Mantel-Haenszel interval does not exist, so {_IN_WORDS[name]} is used.")
+
+
+def primary_names(studies: Studies, measure: str = "OR", *, effects: str = "common") -> Array:
+    """The catalog name that `primary_method` chooses for each member of a batch."""
+    check_choice("assumption about the effects", effects, EFFECTS)
+    tables = prepare(studies, measure)
+    *earlier, last = (_COMMON if effects == "common" else _VARY)[measure]
+    names = np.full(studies.batch_shape, last, dtype=object)
+    for name in reversed(earlier):
+        fit = catalog.get(name)(studies, measure)
+        allowed = effects == "vary" or tables.total(tables.events) >= FEW_EVENTS
+        names[allowed & (fit.ci_low < fit.ci_high) & np.greater(fit.se, 0)] = name
+    return names
+
+
+def primary_estimate(
+    studies: Studies,
+    measure: str = "OR",
+    *,
+    effects: str = "common",
+    confidence_level: float = 0.95,
+    alternative: str = "two-sided",
+) -> Estimate:
+    """The rule as a method: each member of a batch, analysed by the method that the rule gives it."""
+    names = primary_names(studies, measure, effects=effects)
+    level: dict[str, Any] = {"confidence_level": confidence_level, "alternative": alternative}
+    if len(chosen := sorted(set(names.flat))) == 1:
+        return catalog.get(chosen[0])(studies, measure, **level)
+    parts = [(names == x, catalog.get(x)(studies.member(names == x), measure, **level)) for x in chosen]
+    fields = {}
+    for field in ("estimate", "ci_low", "ci_high", "se", "pvalue", "tau2", "n_used", "converged"):
+        fields[field] = np.empty(names.shape, dtype=getattr(parts[0][1], field).dtype)
+        for members, fit in parts:
+            fields[field][members] = getattr(fit, field)
+    return Estimate(method="The book's rule", measure=measure, _notes=_Gathered(parts), **fields, **level)
+
+
+class _Gathered(Notes):
+    """The notes of results that each cover some members of a batch."""
+
+    def __init__(self, parts: list[tuple[Array, Estimate]]) -> None:
+        self._parts = parts
+
+    def render(self, batch_shape: tuple[int, ...]) -> Any:
+        texts = np.empty(batch_shape, dtype=object)
+        for members, fit in self._parts:
+            texts[members] = fit.notes
+        return texts
+
+
+def caveat(studies: Studies, measure: str = "OR", *, effects: str = "common") -> str:
+    """Why the recommended method is not shown to hold its level on such data; empty where it is."""
+    name = primary_method(studies, measure, effects=effects).method
+    if effects == "vary" and name != _BAYES:
+        return "No interval for this measure is shown to hold its level when the effect varies."
+    return ""
+
+
+def accepted_methods(studies: Studies, measure: str = "OR", *, effects: str = "common") -> list[str]:
+    """The catalog names that the book would accept on these data, with the one that it recommends first."""
+    first = primary_method(studies, measure, effects=effects).method
+    serving = catalog.methods_for(studies, measure).values()
+    others = [m.name for m in serving if m.sound and (m.estimand == "common") == (effects == "common")]
+    return list(dict.fromkeys([first, *others]))
+
+
+def _one(studies: Studies, measure: str) -> Tables:
     tables = prepare(studies, measure)
     if studies.batch_shape:
         raise InputError("The rule is for one meta-analysis, not a batch. Choose one with member().")
-    few = tables.total(tables.events) < FEW_EVENTS
-    count = f"With fewer than {FEW_EVENTS} events in all"
-    if few and measure in ("OR", "IRR"):
-        reason = "Mantel-Haenszel often has no interval, so the exact conditional method with mid-p is used."
-        return Choice("exact-conditional-mid-p", f"{count}, {reason}")
-    if few and measure == "RD":
-        reason = "the Miettinen-Nurminen interval is used, since it holds up best when events are fewest."
-        return Choice("mantel-haenszel-miettinen-nurminen", f"{count}, {reason}")
-    return Choice(
-        "mantel-haenszel", "The Mantel-Haenszel method is used, which needs no continuity correction."
-    )
+    return tables

@@ -103,19 +103,3 @@ def test_each_subgroup_gets_its_own_fit():
     assert table.loc["a", ["estimate", "tau2", "n_studies"]].tolist() == approx(
         [alone.estimate, alone.tau2, 7]
     )
-
-
-@pytest.mark.parametrize(
-    ("measure", "with_few"),
-    [
-        ("OR", "exact-conditional-mid-p"),
-        ("IRR", "exact-conditional-mid-p"),
-        ("RD", "mantel-haenszel-miettinen-nurminen"),
-        ("RR", "mantel-haenszel"),
-        ("IRD", "mantel-haenszel"),
-    ],
-)
-def test_the_primary_method_turns_on_the_total_of_events_alone(measure, with_few):
-    for total, expected in ((19, with_few), (20, "mantel-haenszel")):
-        splits = [rm.Studies([a], [90], [total - a], [90]) for a in range(total + 1)]
-        assert {rm.primary_method(studies, measure).method for studies in splits} == {expected}
