@@ -4,7 +4,7 @@ import csv
 
 from rarema.core.errors import check_choice
 from rarema.core.resources import DATA
-from rarema.core.studies import Studies
+from rarema.core.studies import COLUMNS, Studies
 
 _CAVEATS = {
     "mers": (
@@ -22,7 +22,7 @@ def list_datasets() -> list[str]:
     --------
     >>> import rarema as rm
     >>> rm.list_datasets()[:3]
-    ['adverse_events', 'caesarean', 'crbsi']
+    ['adverse_events', 'caesarean', 'catheters']
     """
     return sorted(path.stem for path in (DATA / "trials").glob("*.csv"))
 
@@ -39,4 +39,6 @@ def load_dataset(name: str) -> Studies:
     check_choice("dataset", name, list_datasets())
     with (DATA / "trials" / f"{name}.csv").open(encoding="utf-8", newline="") as file:
         columns = {head: values for head, *values in zip(*csv.reader(file), strict=True)}
-    return Studies(labels=columns.pop("study"), notes=_CAVEATS.get(name, ()), **columns)
+    labels = columns.pop("study")
+    counts = {head: columns.pop(head) for head in COLUMNS if head in columns}
+    return Studies(labels=labels, notes=_CAVEATS.get(name, ()), **counts)
