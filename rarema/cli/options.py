@@ -27,11 +27,19 @@ def _check_workers(ctx: click.Context, parameter: click.Parameter, workers: int)
     return workers
 
 
+def _as_given(ctx: click.Context, parameter: click.Parameter, value: object) -> object:
+    return (list(value) if isinstance(value, tuple) else value) or None
+
+
 READING = {
     "columns": ("ROLE=HEADING,...", "What the columns hold, if their names do not tell."),
     "treated": ("NAME", "The treated arm, if the names do not tell."),
     "sheet": ("NAME", "The sheet of a workbook, by name or number."),
     "analysis": ("NAME", "The outcome, by name or number, if there are several."),
+    "where": ("COLUMN=VALUE", "Only the rows that meet this; also !=, <, <=, >, >=. It may be repeated."),
+    "missing": ("refuse|omit", "Studies that did not report the outcome: omit leaves them out by name."),
+    "merge_arms": ("", "Add up a trial's treated arms, and count its control arm once."),
+    "subgroup": ("COLUMN", "The column that puts the studies into subgroups."),
 }
 _DATA_OPTIONS = [
     click.argument("file"),
@@ -76,9 +84,11 @@ def output_option(metavar: str, **settings: Any) -> Callable[[Any], Any]:
 
 
 def reading_options(command: Any) -> Any:
-    """The options of `rarema.read`, as raw text."""
+    """The options of `rarema.read`. One that was not given is None, and `where` is a list."""
     for name, (metavar, text) in reversed(READING.items()):
-        command = click.option(f"--{name}", metavar=metavar, help=text)(command)
+        settings: dict[str, Any] = {"metavar": metavar} if metavar else {"is_flag": True}
+        settings |= {"multiple": name == "where", "callback": _as_given}
+        command = click.option(f"--{name.replace('_', '-')}", help=text, **settings)(command)
     return command
 
 
@@ -90,7 +100,7 @@ def data_options(command: Any) -> Any:
     return command
 
 
-def load_studies(file: str, measure: str | None, reading: dict[str, str | None]) -> tuple[Studies, str]:
+def load_studies(file: str, measure: str | None, reading: dict[str, Any]) -> tuple[Studies, str]:
     """The studies and a measure that they allow."""
     studies = load(file, **reading)
     if measure is None:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rarema.core.errors import CountError, InputError
+from rarema.core.origin import Origin
 from rarema.numerics.arrays import Array
 
 if TYPE_CHECKING:
@@ -33,9 +35,14 @@ class Studies:
     time_treated, time_control : array_like, optional
         The person-time of each arm. Give sizes, times or both.
     labels, subgroups : sequence of str, optional
-        A name and a subgroup for each study. Names need not be unique.
+        A name and a subgroup for each study. Names need not be unique. A subgroup that is blank, nan or
+        None becomes None: that study is in no subgroup.
+    covariates : DataFrame or dict, optional
+        What else is known of the studies, with a row for each in their order.
     notes : sequence of str, optional
         What a user of these counts should know: how a file was understood, or a caveat.
+    origin : Origin, optional
+        Set by `rarema.read`: the names of the outcome and the arms, and what was left out.
 
     Examples
     --------
@@ -47,6 +54,9 @@ class Studies:
     (2, ('Study 1', 'Study 2'))
     """
 
+    # The origin has no bearing on a result, so it stays out of `vars`, by which a checkpoint knows its data.
+    __slots__ = ("__dict__", "__weakref__", "_origin")
+
     events_treated: Array
     events_control: Array
     n_treated: Array | None
@@ -54,7 +64,7 @@ class Studies:
     time_treated: Array | None
     time_control: Array | None
     labels: tuple[str, ...]
-    subgroups: tuple[str, ...] | None
+    subgroups: tuple[str | None, ...] | None
     notes: tuple[str, ...]
 
     def __init__(
@@ -68,7 +78,9 @@ class Studies:
         time_control: ArrayLike | None = None,
         labels: Sequence[object] | None = None,
         subgroups: Sequence[object] | None = None,
+        covariates: pd.DataFrame | Mapping[str, ArrayLike] | None = None,
         notes: Sequence[str] = (),
+        origin: Origin | None = None,
     ) -> None:
         given = (events_treated, n_treated, events_control, n_control, time_treated, time_control)
         columns = {name: _numbers(name, x) for name, x in zip(COLUMNS, given, strict=True) if x is not None}
@@ -83,17 +95,39 @@ class Studies:
             labels=tuple(f"Study {i + 1}" for i in range(k))
             if labels is None
             else _texts("labels", labels, k),
-            subgroups=None if subgroups is None else _texts("subgroups", subgroups, k),
+            subgroups=None if subgroups is None else _subgroups(subgroups, k),
             notes=tuple(notes),
         )
+        if covariates is not None and (known := _covariates(covariates, k)):
+            vars(self)["_covariates"] = known
+        object.__setattr__(self, "_origin", origin)
         for arm in ("treated", "control"):
             self._check_arm(arm)
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("Studies cannot be changed. Make new ones.")
 
+    def __setstate__(self, state: Any) -> None:
+        own, slots = state if isinstance(state, tuple) else (state, {})
+        vars(self).update(own)
+        object.__setattr__(self, "_origin", slots.get("_origin"))
+
     def __len__(self) -> int:
         return len(self.labels)
+
+    @property
+    def covariates(self) -> pd.DataFrame | None:
+        """A copy of the covariates, with a row for each study; None if there are none."""
+        if "_covariates" not in vars(self):
+            return None
+        import pandas as pd
+
+        return pd.DataFrame({name: x.copy() for name, x in vars(self)["_covariates"].items()})
+
+    @property
+    def origin(self) -> Origin:
+        """The names of the outcome and the arms, what was left out, and warnings; empty if not read."""
+        return self._origin or Origin()  # type: ignore[attr-defined]
 
     @property
     def batch_shape(self) -> tuple[int, ...]:
@@ -117,6 +151,7 @@ class Studies:
             {name: x[..., positions] for name, x in self._columns().items()},
             labels=[self.labels[i] for i in positions],
             subgroups=self.subgroups and [self.subgroups[i] for i in positions],
+            covariates={name: x[positions] for name, x in vars(self).get("_covariates", {}).items()},
         )
 
     def member(self, index: Any) -> Studies:
@@ -128,7 +163,32 @@ class Studies:
         """The same studies with the treated and the control arm exchanged."""
         other = {"treated": "control", "control": "treated"}
         parts = ((name.split("_"), x) for name, x in self._columns().items())
-        return self._like({f"{kind}_{other[arm]}": x for (kind, arm), x in parts})
+        origin = replace(self.origin, treated=self.origin.control, control=self.origin.treated)
+        return self._like({f"{kind}_{other[arm]}": x for (kind, arm), x in parts}, origin=origin)
+
+    def overview(self) -> list[str]:
+        """What an output should open with: any warning, the arms with their sums, and what was left out.
+
+        Examples
+        --------
+        >>> from rarema import Studies
+        >>> Studies([0, 2], [50, 80], [3, 4], [50, 78]).overview()
+        ['2 studies. Treated: 2 events in 130 patients. Control: 7 events in 128 patients.']
+        """
+        if self.batch_shape:
+            raise InputError("An overview shows one meta-analysis, not a batch. Choose one with member().")
+        origin = self.origin
+        size = "1 study" if len(self) == 1 else f"{len(self):,} studies"
+        sums = [f'{size} of "{origin.outcome}".' if origin.outcome else f"{size}."]
+        for arm, name in (("treated", origin.treated), ("control", origin.control)):
+            events, n, time = (getattr(self, f"{kind}_{arm}") for kind in ("events", "n", "time"))
+            among = [] if n is None else [_counted(n.sum(), "patient")]
+            among += [] if time is None else [f"{time.sum():,.10g} units of person-time"]
+            called = f' ("{name}")' if name.casefold() not in ("", arm) else ""
+            sums.append(
+                f"{arm.capitalize()}{called}: {_counted(events.sum(), 'event')} in {' and '.join(among)}."
+            )
+        return [*origin.warnings, " ".join(sums), *origin.left_out]
 
     def to_frame(self) -> pd.DataFrame:
         """A table with a row for each study, which `rarema.read` accepts again."""
@@ -141,7 +201,8 @@ class Studies:
             table["subgroup"] = list(self.subgroups)
         for name, x in self._columns().items():
             table[name] = x.astype(np.int64) if (x == np.round(x)).all() and x.max() < 2**53 else x
-        return pd.DataFrame(table)
+        others = vars(self).get("_covariates", {})
+        return pd.DataFrame(table | {name: x.copy() for name, x in others.items() if name not in table})
 
     def __repr__(self) -> str:
         if self.batch_shape:
@@ -161,6 +222,7 @@ class Studies:
 
     def _like(self, columns: dict[str, Any], **texts: Any) -> Studies:
         kept: dict[str, Any] = {"labels": self.labels, "subgroups": self.subgroups, "notes": self.notes}
+        kept |= {"covariates": vars(self).get("_covariates"), "origin": self.origin}
         return Studies(**columns, **(kept | texts))
 
     def _check_arm(self, arm: str) -> None:
@@ -212,6 +274,43 @@ def _texts(name: str, values: Sequence[object], k: int) -> tuple[str, ...]:
     if len(texts) != k:
         raise InputError(f"There are {len(texts)} {name} for {k} studies.")
     return texts
+
+
+def _subgroups(values: Sequence[object], k: int) -> tuple[str | None, ...] | None:
+    given = [values] if isinstance(values, str) else list(values)
+    # Whatever stands for a missing value, in NumPy or in pandas, is unequal to itself or undecided.
+    known = [x is not None and str(x == x) == "True" for x in given]
+    texts = zip(_texts("subgroups", given, k), known, strict=True)
+    names = tuple(name if is_known and name.strip() else None for name, is_known in texts)
+    return names if any(names) else None
+
+
+def _covariates(table: pd.DataFrame | Mapping[str, ArrayLike], k: int) -> dict[str, Any]:
+    """A copy of each column, as an array of NumPy's or, for categories and the like, of pandas'."""
+    if not hasattr(table, "items") or getattr(table, "ndim", 2) != 2:
+        raise InputError(
+            f"covariates must be a DataFrame or a dict such as {{'dose': [10, 20]}}, "
+            f"not {type(table).__name__}."
+        )
+    columns: dict[str, Any] = {}
+    for name, values in table.items():
+        if str(name) in columns:
+            raise InputError(f"Two covariates are called {str(name)!r}. Rename one.")
+        shape = np.shape(np.asarray(values, dtype=object))
+        if shape != (k,):
+            found = f"{shape[0]} values" if len(shape) == 1 else f"the shape {shape}"
+            raise InputError(f"The covariate {str(name)!r} has {found} for {k} studies. Give one for each.")
+        if not isinstance(values, np.ndarray):
+            import pandas as pd
+
+            series = pd.Series(values)
+            values = series.array if isinstance(series.dtype, pd.CategoricalDtype) else series.to_numpy()
+        columns[str(name)] = values.copy()
+    return columns
+
+
+def _counted(number: float, noun: str) -> str:
+    return f"{number:,.0f} {noun}{'s' * (int(number) != 1)}"
 
 
 def _check_pairs(columns: dict[str, Array]) -> None:

@@ -31,7 +31,7 @@ def assemble(grid: Grid, layout: Layout, body: Body, pairs: list[Pair]) -> Studi
         return Studies(
             **columns,
             labels=labels,
-            subgroups=[name or "No subgroup" for name in subgroups] if any(subgroups) else None,
+            subgroups=subgroups,
             notes=[_describe(layout, arms[0].needs_fraction), *grid.notes, *body.numbers.notes()],
         )
     except CountError as error:

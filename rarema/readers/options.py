@@ -4,6 +4,7 @@ import re
 import shlex
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from rarema.core.errors import InputError, check_choice
 from rarema.readers.grid import cell_text
@@ -23,13 +24,60 @@ class Options:
     control: str = ""
     sheet: str = ""
     analysis: str = ""
+    where: tuple[str, ...] = ()
+    missing: str = "refuse"
+    merge_arms: bool = False
 
 
-def parse_options(columns: object, treated: object, sheet: object, analysis: object) -> Options:
+def parse_options(
+    columns: object = None,
+    treated: object = None,
+    sheet: object = None,
+    analysis: object = None,
+    where: Any = None,
+    missing: object = None,
+    merge_arms: object = False,
+    subgroup: object = None,
+) -> Options:
     """Check the arguments of `read`."""
+    check_choice("way with missing counts", missing or "refuse", ("refuse", "omit"))
+    roles = _parse_columns(columns) | ({"subgroup": cell_text(str(subgroup))} if subgroup else {})
+    conditions = (where,) if isinstance(where, str) else tuple(where or ())
     arms, sheet, analysis = ("" if x is None else cell_text(str(x)) for x in (treated, sheet, analysis))
     first, *second = re.split(r" (?:vs\.?|versus) ", arms, maxsplit=1, flags=re.IGNORECASE)
-    return Options(_parse_columns(columns), first, "".join(second), sheet, analysis)
+    return Options(
+        roles, first, "".join(second), sheet, analysis, conditions, str(missing or "refuse"), bool(merge_arms)
+    )
+
+
+def given_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the arguments of `read` that are not at their defaults."""
+    return {
+        name: value
+        for name, value in options.items()
+        if (value or (name == "sheet" and value == 0)) and (name, value) != ("missing", "refuse")
+    }
+
+
+def command_words(options: Mapping[str, Any]) -> list[str]:
+    """Arguments of `read` as the words of a command, not yet quoted for a shell.
+
+    Examples
+    --------
+    >>> command_words({"sheet": None, "where": ["dose>10", "drug=A"], "merge_arms": True})
+    ['--where', 'dose>10', '--where', 'drug=A', '--merge-arms']
+    """
+    words = []
+    for name, value in given_options(options).items():
+        flag = "--" + name.replace("_", "-")
+        if value is True:
+            words.append(flag)
+        elif isinstance(value, Mapping):
+            words += [flag, ",".join(f"{role}={heading}" for role, heading in value.items())]
+        else:
+            for each in value if isinstance(value, list | tuple) else [value]:
+                words += [flag, str(each)]
+    return words
 
 
 def option(name: str, value: str) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,7 +20,7 @@ from rarema.readers.frames import frame_grid, stata_grid
 from rarema.readers.grid import Grid, listed, quoted
 from rarema.readers.layout import LayoutError, find_layout
 from rarema.readers.limits import open_archive, read_bytes
-from rarema.readers.options import Options, named, option, parse_options
+from rarema.readers.options import Options, command_words, named, option, parse_options
 from rarema.readers.outcomes import one_outcome
 from rarema.readers.text import text_grid
 from rarema.readers.workbook import Workbook
@@ -51,6 +51,10 @@ def read(
     treated: str | None = None,
     sheet: str | int | None = None,
     analysis: str | None = None,
+    where: str | Sequence[str] | None = None,
+    missing: str = "refuse",
+    merge_arms: bool = False,
+    subgroup: str | None = None,
 ) -> Studies:
     """Read the counts of one meta-analysis from a file or a DataFrame.
 
@@ -93,7 +97,9 @@ def read(
     >>> rm.read(table).events_control
     array([3., 4.])
     """
-    options = parse_options(columns, treated, sheet, analysis)
+    options = parse_options(columns, treated, sheet, analysis, where, missing, merge_arms, subgroup)
+    if options.where or options.merge_arms:
+        raise InputError("where and merge_arms cannot be used yet.")
     if isinstance(source, str | os.PathLike):
         if "\0" in str(source):
             raise InputError(f"{source!r} cannot be the name of a file.")
@@ -124,9 +130,9 @@ def load(source: str | os.PathLike[str] | pd.DataFrame, **options: Any) -> Studi
             f"{source}: there is no such file or dataset. "
             f"The datasets are {', '.join(list_datasets())}.{nearest}"
         )
-    if given := [name for name, value in options.items() if value not in (None, "")]:
+    if given := command_words(options):
         raise InputError(
-            f"{source} is one of the book's datasets, so --{given[0]} does not apply. Leave it out."
+            f"{source} is one of the book's datasets, so {given[0]} does not apply. Leave it out."
         )
     return load_dataset(source)
 

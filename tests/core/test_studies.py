@@ -4,9 +4,11 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import rarema as rm
+from rarema.core.origin import Origin
 from rarema.output.writing import writing
 
 GOOD = {"events_treated": [0, 2], "n_treated": [50, 80], "events_control": [3, 4], "n_control": [50, 78]}
@@ -117,3 +119,41 @@ def test_the_input_is_not_overwritten_under_another_name(tmp_path):
         writing(tmp_path / "link.csv", [tmp_path / "in.csv"]),
     ):
         pass
+
+
+def test_a_blank_or_missing_subgroup_is_no_subgroup():
+    given = ["a", np.nan, None, " ", pd.NA, 2]
+    assert rm.Studies([1] * 6, 9, [2] * 6, 9, subgroups=given).subgroups == ("a", None, None, None, None, "2")
+    assert rm.Studies([1, 1], 9, [2, 2], 9, subgroups=["", np.nan]).subgroups is None
+
+
+@pytest.mark.parametrize("table", [dict, pd.DataFrame])
+def test_covariates_follow_their_studies_and_cannot_be_changed(table):
+    given = table({"dose": [10, None, 30], "drug": ["a", None, "c"]})
+    studies = rm.Studies([[1, 2, 3], [0, 0, 0]], 9, [2, 2, 2], 9, covariates=given)
+    copy = studies.covariates
+    copy.loc[0, "dose"] = 99
+    part = pickle.loads(pickle.dumps(studies.member(0).swap_arms().select([2, 0])))
+    assert part.covariates.to_dict("list") == {"dose": [30.0, 10.0], "drug": ["c", "a"]}
+    assert list(part.to_frame())[-2:] == ["dose", "drug"]
+    assert rm.Studies([1], 9, [2], 9).covariates is None
+
+
+@pytest.mark.parametrize(
+    ("covariates", "message"),
+    [({"dose": [1]}, "1 values for 2 studies"), ({"dose": 3}, "shape"), ([1, 2], "a DataFrame or a dict")],
+)
+def test_covariates_need_a_value_for_each_study(covariates, message):
+    with pytest.raises(rm.InputError, match=message):
+        rm.Studies([1, 2], 9, [2, 2], 9, covariates=covariates)
+
+
+def test_the_overview_opens_with_warnings_and_follows_the_arms():
+    origin = Origin("Death", "Drug", "Control", left_out=("Left out: A.",), warnings=("Beware.",))
+    studies = rm.Studies([1], 1200, [2], 9, time_treated=2.5, time_control=4, origin=origin)
+    assert pickle.loads(pickle.dumps(studies.swap_arms())).overview() == [
+        "Beware.",
+        '1 study of "Death". Treated ("Control"): 2 events in 9 patients and 4 units of person-time. '
+        'Control ("Drug"): 1 event in 1,200 patients and 2.5 units of person-time.',
+        "Left out: A.",
+    ]
