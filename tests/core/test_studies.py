@@ -69,7 +69,7 @@ def test_labels_stay_text_in_a_notebook():
 
 def test_the_datasets_have_their_published_sizes():
     sizes = {name: len(rm.load_dataset(name)) for name in rm.list_datasets()}
-    assert list(sizes.values()) == [17, 61, 9, 14, 8, 21, 19, 56, 56]
+    assert list(sizes.values()) == [17, 61, 18, 9, 28, 14, 16, 8, 21, 19, 56, 56]
     assert "model-recalled" in rm.load_dataset("mers").notes[0]
 
 
