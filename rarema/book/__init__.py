@@ -2,7 +2,7 @@
 
 from rarema.book.chapter import Chapter
 from rarema.book.rerunning import rerun
-from rarema.book.words import as_text, interval, number
+from rarema.book.words import agreement, as_text, interval, number
 from rarema.output.formatting import counted as count
 
-__all__ = ["Chapter", "as_text", "count", "interval", "number", "rerun"]
+__all__ = ["Chapter", "agreement", "as_text", "count", "interval", "number", "rerun"]

@@ -1,13 +1,15 @@
 """One run of a chapter: its data, whether it is the book's own run, and what it shows."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from rarema.book import comparison, outputs
+from rarema.book import comparison, in_r, outputs
+from rarema.book.pages import published_parameters
 from rarema.book.tables import Digits, table_html
 from rarema.book.words import as_text, number
 from rarema.core.datasets import load_dataset
@@ -20,8 +22,7 @@ from rarema.readers import load
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_ROWS_UNFOLDED = 16
-_URGENCY = ("erratum", "differs", "no-data", "matches")
+_ROWS_IN_VIEW = 16
 
 
 class Chapter:
@@ -31,9 +32,11 @@ class Chapter:
     ----------
     stem : str
         The notebook's name without its suffix, as the ledger knows it.
+    namespace : mapping, optional
+        The notebook's ``globals()``, in which to find this run's value of each of the chapter's parameters.
+        `dataset` is a name, a path, or a dict of the arguments of :func:`rarema.read`.
     **parameters : pair
-        For each parameter of the notebook, its value in this run and its value in the book. `dataset` is a
-        name, a path, or a dict of the arguments of :func:`rarema.read`.
+        For a notebook that is not the book's: each parameter's value in this run, and its usual value.
 
     Attributes
     ----------
@@ -44,13 +47,19 @@ class Chapter:
     --------
     >>> from rarema.book import Chapter
     >>> dataset = "lymphoma"  # Papermill may change this.
-    >>> chapter = Chapter("pooling", dataset=(dataset, "lymphoma"))
+    >>> chapter = Chapter("pooling", globals())
     >>> chapter.as_published, len(chapter.load())
     (True, 14)
     """
 
-    def __init__(self, stem: str, **parameters: tuple[Any, Any]) -> None:
+    def __init__(
+        self, stem: str, namespace: Mapping[str, Any] | None = None, **parameters: tuple[Any, Any]
+    ) -> None:
+        if namespace is not None:
+            published = published_parameters(stem).items()
+            parameters = {name: (namespace.get(name, value), value) for name, value in published} | parameters
         self._stem = stem
+        self._confidence_level = parameters.get("confidence_level", (0.95,))[0]
         dataset, self._book_dataset = parameters.get("dataset", ("", ""))
         self._reading = dict(dataset) if isinstance(dataset, Mapping) else {"source": dataset}
         self._dataset = str(self._reading.pop("source"))
@@ -95,12 +104,27 @@ class Chapter:
         """Show Markdown that is true of any data. Pass labels through :func:`as_text`."""
         outputs.show_markdown(self._marked(text))
 
-    def say_of_book(self, text: str) -> None:
-        """Show Markdown that is true only of the book's data and settings. On a rerun it steps aside."""
-        if self.as_published:
-            outputs.show_markdown(text)
-        else:
+    def say_of_book(
+        self, text: str | Callable[[], str], otherwise: str | Callable[[], str] | None = None
+    ) -> None:
+        """Show Markdown that is true only of the book's data and settings.
+
+        On a rerun `otherwise`, which must be true of any data, takes its place; if that is empty, nothing
+        does. Without it a line says that a remark is left out. Either may be a function that returns the
+        text, and is then called only if its turn comes.
+        """
+        remark = text if self.as_published else otherwise
+        if remark is None:
             outputs.show_block("aside", "A remark on the book's own run is left out here.")
+        elif words := remark() if callable(remark) else remark:
+            self.say(words)
+
+    def in_r(self, *methods: str, measure: str = "OR") -> None:
+        """Show a folded box with R's call for each method, and why its numbers differ from ours if they do.
+
+        A method goes by its name in the catalog, or failing that by the name of its function.
+        """
+        outputs.show_markdown(in_r.box(methods, measure, self._confidence_level))
 
     def notes(self, *holders: Any) -> None:
         """Show the notes of results or of studies, each once."""
@@ -148,7 +172,8 @@ class Chapter:
     def beside_printed(self, location: str = "") -> None:
         """Show this chapter's rows of the ledger, or those whose location matches a regular expression.
 
-        On other data or settings there is nothing to compare, and it says so.
+        They are folded behind a line that sums them up. On other data or settings there is nothing to
+        compare, and it says so.
         """
         if not self.as_published:
             outputs.show_block(
@@ -159,18 +184,14 @@ class Chapter:
         rows = self._ledger[self._ledger["location"].str.contains(location)]
         if rows.empty:
             raise InputError(f"The ledger has no row for the chapter {self._stem!r} at {location!r}.")
-        outputs.show_markdown(comparison.tally(rows))
-        if len(rows) > _ROWS_UNFOLDED:  # A long table scrolls, so what matters most comes first.
+        if len(rows) > _ROWS_IN_VIEW:  # A long table scrolls, so errata come first and matches last.
             rows = rows.sort_values(
-                "verdict", key=lambda verdicts: verdicts.map(_URGENCY.index), kind="stable"
+                "verdict",
+                key=lambda verdict: 1 * (verdict == "matches") - (verdict == "erratum"),
+                kind="stable",
             )
-        quiet = (rows["verdict"] == "matches") & rows["holds"] & (len(rows) > _ROWS_UNFOLDED)
-        html = "" if quiet.all() else comparison.rows_html(rows[~quiet])
-        if quiet.any():
-            html += comparison.folded(
-                f"Show the {quiet.sum():,} that match", comparison.rows_html(rows[quiet])
-            )
-        outputs.show_html(html)
+        summary = re.sub(r"\*\*(.+?)\*\*", r"<strong>\1</strong>", comparison.tally(rows))
+        outputs.show_html(comparison.folded(summary.replace("`", ""), comparison.rows_html(rows)))
 
     @cached_property
     def _ledger(self) -> pd.DataFrame:

@@ -30,17 +30,27 @@ def show_block(kind: str, text: str, attributes: str = "") -> None:
 
 
 def show_figure(figure: "Figure", caption: str, alt: str) -> None:
-    """The picture, then its caption. Both carry the alt text: Jupyter reads the first, Sphinx the second."""
-    picture = io.BytesIO()
-    figure.savefig(
-        picture, format="png", dpi=_SCREEN_DPI * _SHARPNESS, facecolor="white", metadata={"Software": None}
-    )
+    """The picture, then its caption. Both carry the alt text: Jupyter reads the first, Sphinx the second.
+
+    The picture's plain-text form says what it plots. No reader sees that, but nbval compares it.
+    """
+    from rarema.book.plotted import describe
+
+    forms = {"text/plain": describe(figure), "image/png": _png(figure)}
     if pyplot := sys.modules.get("matplotlib.pyplot"):
         pyplot.close(figure)  # Or the notebook would show it a second time.
     alt = " ".join(alt.split())
     display(
-        {"image/png": base64.b64encode(picture.getvalue()).decode()},
+        forms,
         metadata={"image/png": {"alt": alt, "width": round(figure.get_figwidth() * _SCREEN_DPI)}},
         raw=True,
     )
     show_block("caption", caption, f' data-alt="{escape(alt)}"')
+
+
+def _png(figure: "Figure") -> str:
+    picture = io.BytesIO()
+    figure.savefig(
+        picture, format="png", dpi=_SCREEN_DPI * _SHARPNESS, facecolor="white", metadata={"Software": None}
+    )
+    return base64.b64encode(picture.getvalue()).decode()

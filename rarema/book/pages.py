@@ -3,6 +3,7 @@
 import json
 import re
 from pathlib import Path
+from typing import Any
 
 from rarema.core.errors import check_choice
 from rarema.core.resources import CHAPTERS
@@ -23,6 +24,20 @@ def find_notebook(chapter: str) -> Path:
     name = {path.stem: full for full, path in known.items()}.get(name, name)
     check_choice("chapter", name, known)
     return known[name]
+
+
+def published_parameters(chapter: str) -> dict[str, Any]:
+    """The parameters under which the chapter's remarks were written.
+
+    They are recorded with its outputs, so that editing the first cell makes a rerun, as papermill does.
+    """
+    path = find_notebook(chapter)
+    metadata = json.loads(path.read_text(encoding="utf-8"))["metadata"]
+    if "published_parameters" in metadata:
+        return dict(metadata["published_parameters"])
+    from rarema.report.execute import default_parameters
+
+    return default_parameters(path)
 
 
 def title_of(page: Path) -> str:

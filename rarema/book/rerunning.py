@@ -69,6 +69,8 @@ def rerun(
     except PapermillExecutionError as error:
         cause = f"code cell {error.exec_count} stopped with {error.ename}: {error.evalue}"
         raise InputError(f"{chapter} cannot be run with these data and settings: {cause}") from error
+    if any(value != defaults[name] for name, value in values.items()):
+        notebook.cells = [cell for cell in notebook.cells if "of-book" not in cell.metadata.get("tags", ())]
     make_portable(notebook, path.parent)
     text = nbformat.writes(notebook) if suffix == ".ipynb" else standalone_page(notebook, title_of(path))
     with writing(output, inputs) as draft:

@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 import rarema
-from rarema.book.pages import notebooks
+from rarema.book.pages import notebooks, published_parameters
 from rarema.core.resources import CHAPTERS
 from rarema.report.execute import default_parameters
 
@@ -83,7 +83,10 @@ def test_the_first_cell_holds_the_parameters_and_the_chapter_knows_them_all(name
     (call,) = calls
     declared = {word.arg: ast.unparse(word.value) for word in call.keywords}
     defaults = default_parameters(notebooks()[name])
-    assert declared == {key: f"({key}, {value!r})" for key, value in defaults.items()}
+    if call.args[1:]:
+        assert (ast.unparse(call.args[1]), published_parameters(name)) == ("globals()", defaults)
+    else:
+        assert declared == {key: f"({key}, {value!r})" for key, value in defaults.items()}
     assert ast.literal_eval(call.args[0]) == notebooks()[name].stem
     assert not any("parameters" in cell.metadata.get("tags", ()) for cell in rest)
     if defaults:
