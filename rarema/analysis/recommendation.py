@@ -120,6 +120,11 @@ def accepted_methods(studies: Studies, measure: str = "OR", *, effects: str = "c
     return list(dict.fromkeys([first, *others]))
 
 
+def recommended_methods(measure: str) -> list[str]:
+    """Every catalog name that the rule can give for this measure."""
+    return list(dict.fromkeys(_COMMON[measure] + _VARY[measure]))
+
+
 def _one(studies: Studies, measure: str) -> Tables:
     tables = prepare(studies, measure)
     if studies.batch_shape:

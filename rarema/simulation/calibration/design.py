@@ -70,6 +70,9 @@ class OwnTrials:
     `centre` and `tau2` are the mean and variance of the effects on the analysis scale. No risk comes closer
     than `margin` to 0 or 1 through a difference or a risk ratio: where the treated risk would, the control
     risk gives way, so that the study still has its effect.
+
+    For a ratio, `on_control` is the share of a study's departure from `centre` that moves its control arm.
+    At 0 the effects vary through the treated risk alone, and at ½ through both arms alike.
     """
 
     measure: str
@@ -79,17 +82,17 @@ class OwnTrials:
     margin: Array
     centre: float
     tau2: float
+    on_control: float = 0.0
 
     @classmethod
     @quiet
-    def like(cls, tables: Tables, effect: float, tau2: float) -> OwnTrials:
+    def like(cls, tables: Tables, effect: float, tau2: float, on_control: float = 0.0) -> OwnTrials:
         """With the control risks that let each study expect as many events as its shrunk risk does."""
         n1, n0, risks = tables.n1[tables.used], tables.n0[tables.used], shrunk_risks(tables)
         is_rate = tables.measure in RATES
         margin = (risks if is_rate else np.minimum(risks, 1 - risks)) / 10
-        design = cls(
-            tables.measure, n1, n0, risks, margin, float(to_analysis_scale(effect, tables.measure)), tau2
-        )
+        centre = float(to_analysis_scale(effect, tables.measure))
+        design = cls(tables.measure, n1, n0, risks, margin, centre, tau2, on_control)
 
         def solve(rows: slice) -> list[Array]:
             positions = np.arange(risks.size)[rows]
@@ -125,12 +128,13 @@ class OwnTrials:
 
     def _risks(self, theta: Array) -> tuple[Array, Array]:
         """The treated and the control risk or rate of studies whose own effects are `theta`."""
+        shift = self.on_control * (self.centre - theta)
         if self.measure == "OR":
-            p0 = self.control + 0 * theta
-            return special.expit(special.logit(p0) + theta), p0
+            logit = special.logit(self.control) + shift
+            return special.expit(logit + theta), special.expit(logit)
         top = np.inf if self.measure in RATES else 1 - self.margin
         if self.measure in RATIOS:
-            p0 = np.minimum(self.control, top / np.maximum(np.exp(theta), 1))
+            p0 = np.minimum(self.control * np.exp(shift), top / np.maximum(np.exp(theta), 1))
             return p0 * np.exp(theta), p0
         p0 = np.clip(self.control, self.margin - np.minimum(theta, 0), top - np.maximum(theta, 0))
         return p0 + theta, p0
@@ -141,13 +145,13 @@ class OwnTrials:
 
         def terms(p1: Array, p0: Array, n1: Array, n0: Array) -> list[Array]:
             precision = 1 / (self._variance(p1) / n1 + self._variance(p0) / n0)
-            return [p1, p0, precision, precision * theta]
+            return [p1, p0, p1 * p0, precision, precision * theta]
 
         theta, n1, n0 = self._effects(_NODES), self.n1, self.n0
-        p1, p0, precision, weighted_effect = self._expect(terms)
+        p1, p0, both, precision, weighted_effect = self._expect(terms)
         w = n1 * n0 / (n1 + n0)
         if self.measure == "OR":
-            average = (w @ (p1 * (1 - p0))) / (w @ (p0 * (1 - p1)))
+            average = (w @ (p1 - both)) / (w @ (p0 - both))
         else:
             average = self._contrast(w @ p1 / w.sum(), w @ p0 / w.sum())
         values = {
@@ -161,6 +165,10 @@ class OwnTrials:
             "mean risks": self._contrast(p1.mean(), p0.mean()),
         }
         return {name: float(value) for name, value in values.items()}
+
+    def differences(self) -> Array:
+        """Each study's expected risk or rate difference, on whatever scale the effects are drawn."""
+        return self._expect(lambda p1, p0, n1, n0: [p1 - p0])[0]
 
     def _variance(self, p: Array) -> Array:
         """What one patient, or one unit of time, at this risk adds to the variance of a study's effect."""

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rarema import catalog
+from rarema.analysis.recommendation import recommended_methods
 from rarema.core.errors import InputError, check_choice, check_count
 from rarema.core.inference import Level
 from rarema.core.measures import MEASURES, RATIOS
@@ -19,7 +20,7 @@ from rarema.core.tables import Tables, prepare
 from rarema.numerics.arrays import Seed
 from rarema.output.formatting import exact
 from rarema.simulation.calibration import verdict
-from rarema.simulation.calibration.budget import seconds_for_one, share_out
+from rarema.simulation.calibration.budget import plan_replications, seconds_for_one
 from rarema.simulation.calibration.design import TARGETS, OwnTrials, overall_risk, target
 from rarema.simulation.engine import simulate
 from rarema.simulation.scenario import Scenario
@@ -50,6 +51,7 @@ def calibrate(
     effects: Sequence[float] | None = None,
     tau2: Sequence[float] | None = None,
     budget: float | None = None,
+    first: Sequence[str] = (),
     progress: bool | None = None,
 ) -> pd.DataFrame:
     r"""Find out which methods hold their level on meta-analyses with these arm sizes and baseline risks.
@@ -83,8 +85,12 @@ def calibrate(
         (d / 2)² for a difference. Each is paired with each of the `effects`.
     budget : float, optional
         Seconds of processor time, by an estimate from the size of the data. By default a tenth of
-        `n_replications`. To keep within it the dearest methods get fewer replications, or are skipped if
-        they cannot have 100; the notes say so. With ``math.inf`` every method gets them all.
+        `n_replications`. To keep within it methods get fewer replications, or are skipped if they cannot
+        have 100: those to avoid before the sound ones, and the dearest first. The notes say so. With
+        ``math.inf`` every method gets them all.
+    first : list of str
+        Methods that are outside the budget, as are those that :func:`primary_method` can recommend unless
+        `methods` is given. They get every replication, unless 2,000 would take them over a minute.
     progress : bool, optional
         A bar on standard error. By default it is shown in a terminal.
 
@@ -125,7 +131,10 @@ def calibrate(
         raise InputError("Every study has an empty arm, so there is nothing to simulate.")
     grid = list(product(*_grid(tables, effects, tau2)[::-1]))
     chosen = _chosen(studies, measure, methods)
-    plan = _plan(tables, chosen, n_replications, len(grid), budget)
+    assured = _chosen(studies, measure, first) if len(first) else {}
+    chosen = chosen | assured
+    ahead = [*assured, *(recommended_methods(measure) if methods is None else ())]
+    plan = _plan(tables, chosen, n_replications, len(grid), budget, ahead)
     scenarios = []
     for variance, effect in grid:
         design = OwnTrials.like(tables, effect, variance)
@@ -204,14 +213,19 @@ def _chosen(studies: Studies, measure: str, names: str | Sequence[str] | None) -
 
 
 def _plan(
-    tables: Tables, chosen: dict[str, Method], wanted: int, n_scenarios: int, budget: float | None
+    tables: Tables,
+    chosen: dict[str, Method],
+    wanted: int,
+    n_scenarios: int,
+    budget: float | None,
+    first: list[str],
 ) -> dict[str, int]:
     """The number of replications for each method."""
     seconds = wanted * _SECONDS_FOR_A_REPLICATION if budget is None else budget
     if not isinstance(seconds, Real) or not seconds > 0:
         raise InputError(f"budget must be a positive number of seconds, not {budget!r}.")
     costs = {name: n_scenarios * seconds_for_one(method, tables) for name, method in chosen.items()}
-    plan = share_out(costs, wanted, seconds)
+    plan = plan_replications(chosen, costs, wanted, seconds, first)
     if not any(plan.values()):
         raise InputError(
             f"No method can be simulated on data of this size in {seconds:g} seconds. Raise the budget."
