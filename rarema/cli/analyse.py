@@ -56,7 +56,9 @@ def compare(
 
 
 @click.command(epilog=_FILE)
-@output_option("FILE.html", required=True, help="The page. The executed notebook goes beside it.")
+@output_option(
+    "FILE", required=True, help="A page (.html) or a Word file (.docx). The executed notebook goes beside it."
+)
 @data_options
 @click.option(
     "--method", metavar="NAME", help="The primary method, as compare names it.  [default: by the book's rule]"

@@ -9,32 +9,32 @@ from rarema.methods.mantel_haenszel.estimator import mantel_haenszel
 from rarema.output import formatting
 from rarema.output.formatting import counted, exact, plain
 from rarema.report import checks
-from rarema.report.blocks import Section, listing, paragraph, subheading
+from rarema.report.blocks import Listing, Paragraph, Section, Subheading
 from rarema.report.case import Case
 
 
 def answer(case: Case) -> Section:
     """The estimate, what it means for patients, how much evidence there is, and how far it can be trusted."""
-    caveats = [paragraph(note, "caveat") for note in case.studies.notes] if case.is_dataset else []
-    findings = listing((finding(case) for finding in checks.FINDINGS), kind="points")
+    caveats = [Paragraph(note, "caveat") for note in case.studies.notes] if case.is_dataset else []
+    findings = Listing((finding(case) for finding in checks.FINDINGS), kind="points")
     return Section(
         "answer",
         "The answer",
         *caveats,
-        paragraph(_headline(case), "headline"),
+        Paragraph(_headline(case), "headline"),
         _meaning(case),
         _in_absolute_terms(case),
         _sparseness(case),
-        findings and subheading("How firm is it?"),
+        Subheading("How firm is it?") if findings else None,
         findings,
-        subheading(f"The primary method: {case.primary.label}"),
+        Subheading(f"The primary method: {case.primary.label}"),
         case.choice.reason
         + (
             " The rule that chose it does not see in which arm the events fell."
             if case.named_method is None
             else ""
         ),
-        listing(case.result.notes),
+        Listing(case.result.notes),
     )
 
 

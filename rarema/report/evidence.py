@@ -8,7 +8,7 @@ from rarema.output.formatting import exact
 from rarema.plots.comparison import ESTIMAND_HEADINGS
 from rarema.plots.forest_plot import MOST_STUDIES
 from rarema.report import checks
-from rarema.report.blocks import Section, listing, picture, table
+from rarema.report.blocks import Listing, Picture, Section, Table
 from rarema.report.case import Case
 
 _COLUMN_HEADINGS = {
@@ -39,7 +39,7 @@ def forest(case: Case, every_format: bool) -> Section:
     )
     studies = formatting.counted(k, "study", "studies")
     alt = f"Forest plot of {studies}. {case.heading} by the primary method: {case.text(case.result)}."
-    return Section("forest", heading, picture("forest", pages, caption, alt, every_format=every_format))
+    return Section("forest", heading, Picture("forest", pages, caption, alt))
 
 
 def methods(case: Case) -> Section:
@@ -72,20 +72,20 @@ def methods(case: Case) -> Section:
         "Does the method matter?",
         finding,
         "The comparison is a check on the primary result. Do not pick another result from it.",
-        picture(
+        Picture(
             "methods",
             [figure],
             f"The {case.name} by {len(results)} methods, grouped by what they estimate.",
             f"The estimate and interval of each method, which the next table lists. {finding}",
         ),
-        table(
+        Table(
             "methods",
             f"All methods, with the primary one shaded. τ² is the variance between studies of the {scale}.",
             columns,
             results,
             marked=[results.index.get_loc(case.primary.name)],
         ),
-        listing(notes, numbered=True),
+        Listing(notes, numbered=True),
     )
 
 
@@ -104,6 +104,6 @@ def data(case: Case) -> Section:
         f"These are the counts of {case.path.stem}, one of the datasets that come with rarema."
         if case.is_dataset
         else "Check these counts against your file, and above all that the treated arm is the one you mean.",
-        listing(reading),
-        table("data", "One row for each study.", columns, counts, words=["Subgroup"]),
+        Listing(reading),
+        Table("data", "One row for each study.", columns, counts, words=["Subgroup"]),
     )

@@ -6,7 +6,7 @@ import rarema
 from rarema.core.measures import RATES
 from rarema.output.bibliography import cite
 from rarema.output.formatting import counted, joined
-from rarema.report.blocks import Section, listing, paragraph
+from rarema.report.blocks import Listing, Paragraph, Section
 from rarema.report.case import Case
 
 
@@ -17,8 +17,8 @@ def manuscript(case: Case) -> Section:
     return Section(
         "manuscript",
         "For your methods section",
-        paragraph(text, "manuscript"),
-        listing(references, numbered=True),
+        Paragraph(text, "manuscript"),
+        Listing(references, numbered=True),
     )
 
 

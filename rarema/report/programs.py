@@ -5,7 +5,7 @@ import pandas as pd
 from rarema.analysis.emulate import explain_programs
 from rarema.output import formatting
 from rarema.output.formatting import joined
-from rarema.report.blocks import Section, listing, subheading, table
+from rarema.report.blocks import Listing, Section, Subheading, Table
 from rarema.report.case import Case
 
 _MODELS = {False: "Mantel-Haenszel", True: "Random effects"}
@@ -49,10 +49,10 @@ def programs(case: Case) -> Section:
         }
         source = steps[steps["model"] == model].drop(columns="text")
         parts += [
-            subheading(model),
+            Subheading(model),
             _finding(case, rows[last]),
-            table(name, "", columns, source, words=["Convention"], marked=last.nonzero()[0].tolist()),
-            listing(notes, numbered=True),
+            Table(name, "", columns, source, words=["Convention"], marked=last.nonzero()[0].tolist()),
+            Listing(notes, numbered=True),
         ]
     return Section("programs", "Why other programs may differ", *parts)
 

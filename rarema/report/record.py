@@ -10,7 +10,7 @@ import pandas as pd
 
 import rarema
 from rarema.output.export import write_workbook
-from rarema.report.blocks import Section, downloads, facts
+from rarema.report.blocks import Downloads, Facts, Section
 from rarema.report.case import Case
 from rarema.report.programs import walks
 from rarema.report.robustness import stacked
@@ -35,9 +35,9 @@ def record(case: Case) -> Section:
     return Section(
         "record",
         "How to get this report again",
-        facts(entries),
+        Facts(entries),
         "The notebook that made this page was saved beside it, under the same name with the ending .ipynb.",
-        downloads({"tables.xlsx": workbook.getvalue()}),
+        Downloads({"tables.xlsx": workbook.getvalue()}),
     )
 
 

@@ -13,7 +13,7 @@ from rarema.core.measures import to_analysis_scale
 from rarema.output import formatting
 from rarema.output.formatting import exact, plain
 from rarema.report import checks
-from rarema.report.blocks import Section, downloads_table, listing, picture, table
+from rarema.report.blocks import Downloads, Listing, Picture, Section, Table, csv_file
 from rarema.report.case import MOST_SUBGROUPS, Case
 
 _MOST_PLOTTED = 25
@@ -27,7 +27,7 @@ def homogeneity(case: Case) -> Section:
         reasons = dict.fromkeys(
             note for notes in tests["notes"] for note in notes if "undefined" in note or "Skipped" in note
         )
-        return Section("homogeneity", heading, "That cannot be tested on these data.", listing(reasons))
+        return Section("homogeneity", heading, "That cannot be tested on these data.", Listing(reasons))
     notes, marks = formatting.number_notes(tests["notes"])
     columns = {
         "Test": tests["label"],
@@ -50,13 +50,13 @@ def homogeneity(case: Case) -> Section:
         heading,
         checks.on_homogeneity(case),
         advice,
-        table(
+        Table(
             "homogeneity",
             "Tests of one common effect. I² is the share of the spread between studies that exceeds chance.",
             columns,
             tests,
         ),
-        listing(notes, numbered=True),
+        Listing(notes, numbered=True),
         _spread(case),
     )
 
@@ -97,7 +97,7 @@ def _side_by_side(
     if notes:
         columns["Notes"] = marks
     caption += f" {case.heading}. The CSV file has every note."
-    return [table(name, caption, columns, stacked(results)), listing(notes, numbered=True)]
+    return [Table(name, caption, columns, stacked(results)), Listing(notes, numbered=True)]
 
 
 def _reasons(case: Case, result: Any) -> list[str]:
@@ -143,7 +143,7 @@ def left_out(case: Case) -> Section:
         heading,
         finding,
         scope,
-        picture(
+        Picture(
             "leave-one-out",
             [figure],
             f"The primary result without {which} in turn.{guide}",
@@ -171,7 +171,7 @@ def subgroups(case: Case) -> Section | None:
         heading,
         checks.on_subgroups(case),
         "Two subgroups do not differ merely because one shows a clear effect and the other does not.",
-        picture(
+        Picture(
             "subgroups",
             [figure],
             "The primary method in each subgroup.",
@@ -193,7 +193,7 @@ def calibration(case: Case) -> Section:
         "whether it does here, trials of these sizes and risks were simulated up to "
         f"{case.replications:,} times in each of several scenarios, with a known effect.",
         *results.attrs["verdict"],
-        picture(
+        Picture(
             "calibration",
             [plots.calibration(results)],
             "How often each method's interval covered the truth, with a mark for each true effect. The "
@@ -201,6 +201,6 @@ def calibration(case: Case) -> Section:
             "of the interval, as a multiple of the narrowest.",
             "The coverage of each method in each scenario, on which the verdict above rests.",
         ),
-        listing(results.attrs["notes"]),
-        downloads_table("calibration", results),
+        Listing(results.attrs["notes"]),
+        Downloads(csv_file("calibration", results)),
     )

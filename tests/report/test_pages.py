@@ -11,7 +11,6 @@ import openpyxl
 import pytest
 
 from rarema.core.resources import DATA
-from rarema.report import writer
 from tests.browser import DESKTOP, PHONE, chromium, open_page, sideways_overflow  # noqa: F401
 from tests.report.helpers import AWKWARD, HEADER, layout_faults, run, words_of
 
@@ -138,13 +137,11 @@ def test_the_calibration_is_included_or_said_to_be_left_out(report):
     assert "simulation was switched off" in report("single").read_text(encoding="utf-8")
 
 
-def test_an_export_that_would_hit_the_input_writes_nothing(report, tmp_path, monkeypatch):
-    executed = nbformat.read(report("single").with_suffix(".ipynb"), 4)
-    monkeypatch.setattr(writer, "execute", lambda *_, **__: executed)
+def test_an_export_that_would_hit_the_input_writes_nothing(tmp_path):
     source = tmp_path / "data.csv"
     source.write_text(FILES["single"])
-    result = run("report", source, "-o", tmp_path / "report.html", "--export", tmp_path)
+    result = run("report", source, "-o", tmp_path / "report.html", "--export", tmp_path, "--replications", 0)
     assert (result.exit_code, "is the input" in result.stderr) == (2, True)
     assert (list(tmp_path.iterdir()), source.read_text()) == ([source], FILES["single"])
     for _ in range(2):  # A report may replace an earlier one.
-        assert run("report", source, "-o", tmp_path / "report.html").exit_code == 0
+        assert run("report", source, "-o", tmp_path / "report.html", "--replications", 0).exit_code == 0

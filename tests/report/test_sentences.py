@@ -5,7 +5,6 @@ import re
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from markupsafe import Markup
 
 import rarema as rm
 from rarema import plots
@@ -164,12 +163,12 @@ def test_tiny_tables_give_whole_sentences(make, studies, measure):
     )
     with pytest.MonkeyPatch.context() as patch:
         for module, name in (
-            (evidence, "picture"),
-            (robustness, "picture"),
+            (evidence, "Picture"),
+            (robustness, "Picture"),
             (plots, "methods"),
             (plots, "intervals"),
         ):
-            patch.setattr(module, name, lambda *_, **__: Markup())
+            patch.setattr(module, name, lambda *_, **__: "")
         texts = [
             words_of(section._repr_html_()) for section in (write(case) for write in sections) if section
         ]
