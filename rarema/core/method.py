@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from rarema.core.errors import InputError
 from rarema.core.measures import MEASURES, check_served
 from rarema.core.studies import Studies
 from rarema.numerics.arrays import Seed
@@ -82,6 +84,10 @@ class Method:
         return frozenset(inspect.signature(self.function).parameters)
 
     @property
+    def _takes_any_keyword(self) -> bool:
+        return any(p.kind is p.VAR_KEYWORD for p in inspect.signature(self.function).parameters.values())
+
+    @property
     def is_random(self) -> bool:
         """Whether the function takes random numbers."""
         return "rng" in self._arguments
@@ -104,7 +110,20 @@ class Method:
             "rng": rng,
         }
         wanted = {name: value for name, value in offered.items() if name in self._arguments}
-        return self.function(studies, **(wanted | dict(self.options) | options))
+        given = wanted | dict(self.options) | options
+        asked = offered | given | {"measure": measure}
+        result = self.function(studies, **given)
+        if (astray := _astray(result, asked)) and self._takes_any_keyword:
+            # Such a function may hand its keywords to one that refuses ours, so it gets only those it needs.
+            with suppress(TypeError):
+                result = self.function(studies, **given | {name: asked[name] for name in astray})
+                astray = _astray(result, asked)
+        for name, value in astray.items():
+            raise InputError(
+                f"{self.name} was asked for {name}={asked[name]!r}, and its result has {name}={value!r}. "
+                f"Ask for that, or let the function take `{name}` and use it."
+            )
+        return result
 
     def in_words(self, measure: str) -> str:
         """Its `wording` for this measure."""
@@ -121,3 +140,13 @@ class Method:
             options=changed,
             statistic=None if options else self.statistic,
         )
+
+
+def _astray(outcome: Any, asked: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings in which a result, or one of a mapping of results, is not what was asked for."""
+    return {
+        name: value
+        for result in (outcome.values() if isinstance(outcome, Mapping) else [outcome])
+        for name in ("measure", "confidence_level", "alternative")
+        if isinstance(value := getattr(result, name, None), str | float) and value != asked[name]
+    }

@@ -15,10 +15,6 @@ Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 P = ParamSpec("P")
 R = TypeVar("R")
 
-# glibc hands freed memory back to the system until it has once freed a larger block, so that every temporary
-# array of a batch would be paged in anew. Freeing one untouched block here makes batches a quarter faster.
-np.empty(31 << 20, dtype=np.uint8)
-
 
 def quiet(function: Callable[P, R]) -> Callable[P, R]:
     """Let 0/0 be nan and 1/0 be inf without a warning. The function owes its caller the reason."""

@@ -4,7 +4,9 @@ Format 1 is one SQLite file, `checkpoints.sqlite`, in the folder named by the us
 
 - `about(format, settings)`: the format's version, and a digest of all that decides the result;
 - `chunks(scenario, chunk, tallies)`: the finished chunks of an unfinished scenario, as JSON;
-- `scenarios(scenario, rows)`: the summary of a finished scenario, as JSON, which replaces its chunks.
+- `scenarios(scenario, rows)`: the summary of a finished scenario, as JSON, which replaces its chunks;
+- `witnesses(scenario, counts, figures)`: of each scenario's first chunk, a checksum of the draws and the
+  methods' results as JSON. The table or a row may be missing: see `resuming`.
 
 Nothing in it is a pickle, so opening one runs no code.
 """
@@ -18,7 +20,7 @@ from dataclasses import fields, is_dataclass
 from functools import partial
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -34,21 +36,28 @@ class Checkpoints:
     """The store in `folder`, made on first use and refused if it belongs to other settings."""
 
     def __init__(self, folder: str | os.PathLike[str], settings: object) -> None:
-        digest = _digest(settings)
+        digest, self._folder = _digest(settings), folder
         try:
             Path(folder).mkdir(parents=True, exist_ok=True)
             self._db = sqlite3.connect(Path(folder) / FILE_NAME)
             version, stored = self._open(digest)
         except (OSError, sqlite3.Error) as error:
             raise InputError(f"Cannot keep checkpoints in {folder}: {error}.") from error
-        if version != FORMAT or stored != digest:
+        if version != FORMAT:
             self.close()
-            cause = (
-                f"have format {version}, and this release reads format {FORMAT}. Upgrade rarema"
-                if version != FORMAT
-                else "belong to a run with other settings (seed, size, scenarios or methods). Restore those"
+            raise InputError(
+                f"The checkpoints in {folder} have format {version}, and this release reads format {FORMAT}. "
+                "Upgrade rarema, or remove the folder to start afresh."
             )
-            raise InputError(f"The checkpoints in {folder} {cause}, or remove the folder to start afresh.")
+        if stored != digest:
+            self.refuse("the seed, the size, the scenarios or the methods differ")
+
+    def refuse(self, cause: str) -> NoReturn:
+        self.close()
+        raise InputError(
+            f"The checkpoints in {self._folder} belong to a run with other settings: {cause}. "
+            "Restore those, or remove the folder to start afresh."
+        )
 
     def _open(self, digest: str) -> tuple[int, str]:
         self._db.execute("PRAGMA synchronous = NORMAL")
@@ -69,6 +78,18 @@ class Checkpoints:
 
     def finished_chunks(self) -> set[tuple[int, int]]:
         return set(self._db.execute("SELECT scenario, chunk FROM chunks"))
+
+    def witnesses(self) -> dict[int, tuple[int, dict[str, dict[str, float]]]]:
+        if not self._db.execute("SELECT 1 FROM sqlite_master WHERE name = 'witnesses'").fetchone():
+            return {}
+        rows = self._db.execute("SELECT * FROM witnesses ORDER BY scenario")
+        return {index: (counts, json.loads(figures)) for index, counts, figures in rows}
+
+    def save_witness(self, index: int, counts: int, tallies: dict[str, Tally]) -> None:
+        text = json.dumps({name: tally.means() for name, tally in tallies.items()})
+        with self._db:
+            self._db.execute("CREATE TABLE IF NOT EXISTS witnesses (scenario PRIMARY KEY, counts, figures)")
+            self._db.execute("INSERT OR REPLACE INTO witnesses VALUES (?, ?, ?)", (index, counts, text))
 
     def load_chunk(self, position: tuple[int, int]) -> dict[str, Tally]:
         query = "SELECT tallies FROM chunks WHERE scenario = ? AND chunk = ?"

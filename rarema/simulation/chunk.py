@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from itertools import product
+from typing import Any, NamedTuple
 from zlib import crc32
 
 import numpy as np
@@ -33,13 +34,33 @@ class Chunk:
         sequence = np.random.SeedSequence(self.seed, spawn_key=(*self.position, stream))
         return np.random.Generator(np.random.SFC64(sequence))
 
+    def draw(self) -> Studies:
+        studies = self.scenario.design(self.generator(0), self.size, **self.scenario.parameters)
+        if not isinstance(studies, Studies) or studies.batch_shape != (self.size,):
+            raise InputError(
+                "A design must return Studies whose events have the shape (n, number of studies)."
+            )
+        return studies
 
-def run_chunk(chunk: Chunk) -> dict[str, Tally]:
+
+class Finished(NamedTuple):
+    tallies: dict[str, Tally]
+    counts: int | None = None
+    """The `fingerprint` of the draws, for the first chunk of a scenario."""
+
+
+def fingerprint(studies: Studies) -> int:
+    """A checksum of the counts. Person-time is rounded, since its last digits may depend on the machine."""
+    checksum = 0
+    for kind, arm in product(("events", "n", "time"), ("treated", "control")):
+        if (values := getattr(studies, f"{kind}_{arm}")) is not None:
+            checksum = crc32(np.asarray(values, "<f4").tobytes(), checksum)
+    return checksum
+
+
+def run_chunk(chunk: Chunk) -> Finished:
     """A tally for each method. A method that returns a mapping of results gets one for each key."""
-    scenario = chunk.scenario
-    studies = scenario.design(chunk.generator(0), chunk.size, **scenario.parameters)
-    if not isinstance(studies, Studies) or studies.batch_shape != (chunk.size,):
-        raise InputError("A design must return Studies whose events have the shape (n, number of studies).")
+    scenario, studies = chunk.scenario, chunk.draw()
     tallies = {}
     for method in chunk.methods:
         truth = scenario.truth_for(method)
@@ -52,7 +73,7 @@ def run_chunk(chunk: Chunk) -> dict[str, Tally]:
         outcome = method(studies, scenario.measure, **settings)
         for name, result in (outcome if isinstance(outcome, Mapping) else {method.name: outcome}).items():
             tallies[name] = _score(chunk, truth, result)
-    return tallies
+    return Finished(tallies, None if chunk.position[1] else fingerprint(studies))
 
 
 @quiet

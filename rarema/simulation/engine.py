@@ -14,8 +14,9 @@ from rarema.core.inference import Level
 from rarema.numerics.arrays import Seed
 from rarema.simulation.checkpoints import Checkpoints
 from rarema.simulation.chunk import Chunk, run_chunk
+from rarema.simulation.resuming import check_stored_work
 from rarema.simulation.scenario import Methods, Scenario, resolve
-from rarema.simulation.tally import Tally
+from rarema.simulation.tally import Tally, add_up
 from rarema.simulation.workers import map_in_order
 
 if TYPE_CHECKING:
@@ -56,7 +57,7 @@ def simulate(
         Catalog names, or plain functions ``method(studies)`` that may also name `measure`,
         `confidence_level`, `alternative` and `rng`. A function gets a batch, and returns anything with
         `estimate`, `ci_low` and `ci_high`, anything with `statistic` and `pvalue`, an array, or a
-        dict of these.
+        dict of these. A result for another measure, level or alternative is refused.
     n_replications : int
     rng : int or numpy.random.Generator, optional
     confidence_level : float
@@ -71,6 +72,7 @@ def simulate(
         The address of a Dask scheduler, whose workers then do the work.
     checkpoints : path, optional
         A folder for finished chunks. A run with the same settings resumes from it; any other is refused.
+        To tell, it also draws and analyses a little of the stored work again.
     progress : bool, optional
         A bar on standard error. By default it is shown in a terminal.
     only : collection of int, optional
@@ -135,6 +137,7 @@ def simulate(
         if checkpoints is not None:
             settings = (plans, sizes, seed, level, undefined)
             store = stack.enter_context(closing(Checkpoints(checkpoints, settings)))
+            check_stored_work(store, chunks)
         rows = store.finished_scenarios() if store else {}
         stored = store.finished_chunks() if store else set()
         left = [index for index in plans if index not in rows]
@@ -145,18 +148,21 @@ def simulate(
         bar = stack.enter_context(
             tqdm(total=sum(sizes.values()), initial=done, unit=" datasets", unit_scale=True, disable=hidden)
         )
-        for index in left:
-            totals: dict[str, Tally] = {}
-            for chunk in chunks(index):
-                tallies = (
-                    store.load_chunk(chunk.position) if store and chunk.position in stored else next(fresh)
-                )
-                if store and chunk.size < sizes[index]:
+
+        def tallies_of(chunk: Chunk) -> dict[str, Tally]:
+            if store and chunk.position in stored:
+                tallies = store.load_chunk(chunk.position)
+            else:
+                tallies, counts = next(fresh)
+                if store and counts is not None:
+                    store.save_witness(chunk.position[0], counts, tallies)
+                if store and chunk.size < sizes[chunk.position[0]]:
                     store.save_chunk(chunk.position, tallies)
-                for name, tally in tallies.items():
-                    if totals.setdefault(name, tally) is not tally:
-                        totals[name].add(tally)
-                bar.update(chunk.size)
+            bar.update(chunk.size)
+            return tallies
+
+        for index in left:
+            totals = add_up(map(tallies_of, chunks(index)))
             rows[index] = [_row(name, tally, plans[index][0], sizes[index]) for name, tally in totals.items()]
             if store:
                 store.save_scenario(index, rows[index])

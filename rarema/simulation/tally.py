@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -94,3 +95,13 @@ class Tally:
             name: np.frombuffer(base64.b64decode(text), "<f4") for name, text in data["distributions"].items()
         }
         return cls(data["truth"], data["moments"], {name: Distribution(x) for name, x in draws.items()})
+
+
+def add_up(chunks: Iterable[Mapping[str, Tally]]) -> dict[str, Tally]:
+    """Each method's tally over the chunks, in their order. Those of the first chunk are added to."""
+    totals: dict[str, Tally] = {}
+    for tallies in chunks:
+        for name, tally in tallies.items():
+            if totals.setdefault(name, tally) is not tally:
+                totals[name].add(tally)
+    return totals

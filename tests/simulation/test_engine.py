@@ -138,7 +138,8 @@ def test_an_interrupted_run_resumes_from_its_finished_chunks(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         run(Interrupted(), checkpoints=tmp_path)
     resumed = run(Interrupted(), checkpoints=tmp_path)
-    assert Interrupted.calls == 8 + 3  # Seven of the ten chunks were finished.
+    # Seven of the ten chunks were finished. Two first chunks are drawn again, and one is analysed again.
+    assert Interrupted.calls == 8 + 3 + 3
     pd.testing.assert_frame_equal(resumed, run(), check_exact=True)
 
 
@@ -212,5 +213,5 @@ def test_checkpoints_of_format_1_still_resume(tmp_path):
         db.executescript(Path(__file__).with_name("checkpoints-format-1.sql").read_text())
     Interrupted.calls = Interrupted.stop_at = 0
     resumed = run(Interrupted(), checkpoints=tmp_path)
-    assert Interrupted.calls == 3
+    assert Interrupted.calls == 3 + 6  # The finished scenario and one chunk are done again, as a check.
     pd.testing.assert_frame_equal(resumed, run())
