@@ -22,7 +22,7 @@ from rarema.methods.likelihood.binomial_regression import binomial_regression
 from rarema.methods.likelihood.firth import firth
 from rarema.methods.likelihood.glmm import glmm
 from rarema.methods.mantel_haenszel.collapsed import collapsed
-from rarema.methods.mantel_haenszel.estimator import mantel_haenszel
+from rarema.methods.mantel_haenszel.estimator import mantel_haenszel, miettinen_nurminen_statistic
 from rarema.methods.mantel_haenszel.peto import cochran_mantel_haenszel, peto
 from rarema.methods.score.gart_nam import gart_nam
 from rarema.methods.score.weighted import score_statistic
@@ -96,8 +96,9 @@ _ESTIMATORS = [
         look=("wine", "D", ":")),
     _mh("score", "score", _RD, "the weighted score interval [@klingenberg2014]",
         statistic=partial(_score, bias_correction=False), look=("sky", "<", "--"), cost=_ROOTS, sound=True),
-    _mh("miettinen-nurminen", "Miettinen-Nurminen", _RD, "the Miettinen-Nurminen interval [@miettinen1985]",
-        statistic=partial(_score, bias_correction=True), look=("green", "^", "--"), cost=_ROOTS, sound=True),
+    _mh("miettinen-nurminen", "Miettinen-Nurminen", ("RR", "RD", "IRD"),
+        "the Miettinen-Nurminen interval [@miettinen1985]",
+        statistic=miettinen_nurminen_statistic, look=("green", "^", "--"), cost=_ROOTS, sound=True),
     _mh("delta", "delta", _IRR, "the delta-method interval [@manuscript2021]", look=("orange", "<", "--")),
     _mh("fieller", "Fieller", _IRR, "the Fieller interval [@fieller1932, manuscript2021]",
         look=("sky", "v", "--")),

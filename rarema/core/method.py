@@ -48,7 +48,8 @@ class Method:
         Further arguments of the function.
     statistic : callable, optional
         For an interval that needs a root finder: `statistic(studies, value)` is the signed normal statistic
-        at a supposed effect, from which a simulation can tell coverage without the limits.
+        at a supposed effect, from which a simulation can tell coverage without the limits. It may also
+        name `measure`.
     wording : str or mapping
         The method in a sentence of a manuscript, citing the bibliography as ``[@key, key]``; or one for
         each measure. By default it goes by its label.
@@ -124,6 +125,14 @@ class Method:
                 f"Ask for that, or let the function take `{name}` and use it."
             )
         return result
+
+    def statistic_at(self, studies: Studies, measure: str, value: float) -> Any:
+        """Its `statistic` at a supposed effect on the natural scale."""
+        check_served(self.name, measure, self.measures)
+        if self.statistic is None:
+            raise InputError(f"{self.name} does not invert a statistic.")
+        named = "measure" in inspect.signature(self.statistic).parameters
+        return self.statistic(studies, value, **({"measure": measure} if named else {}))
 
     def in_words(self, measure: str) -> str:
         """Its `wording` for this measure."""

@@ -16,7 +16,7 @@ import json
 import os
 import sqlite3
 from collections.abc import Iterator, Mapping
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 from functools import partial
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
@@ -24,8 +24,10 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from rarema import catalog
 from rarema.core.errors import InputError
 from rarema.core.method import Method
+from rarema.methods.mantel_haenszel.estimator import mantel_haenszel
 from rarema.simulation.tally import Tally
 
 FORMAT = 1
@@ -140,7 +142,8 @@ def _describe(thing: object, seen: set[int]) -> Iterator[str]:
     elif isinstance(thing, type | ModuleType | np.ufunc):
         yield thing.__name__
     elif isinstance(thing, Method):  # How it is drawn, costed or cited has no bearing on a result.
-        yield from _describe([getattr(thing, f.name) for f in fields(thing) if not f.kw_only], seen)
+        method = _as_in_format_1(thing)
+        yield from _describe([getattr(method, f.name) for f in fields(method) if not f.kw_only], seen)
     elif is_dataclass(thing):
         yield from _describe([getattr(thing, field.name) for field in fields(thing)], seen)
     elif hasattr(thing, "to_csv"):
@@ -150,6 +153,14 @@ def _describe(thing: object, seen: set[int]) -> Iterator[str]:
         if id(thing) not in seen:
             seen.add(id(thing))
             yield from _describe(getattr(thing, "__dict__", None), seen)
+
+
+def _as_in_format_1(method: Method) -> Method:
+    """A catalog entry that has since gained measures keeps the digest that it had, and so do its variants."""
+    if method.function is not mantel_haenszel or method.measures != ("RR", "RD", "IRD"):
+        return method
+    statistic = method.statistic and partial(catalog._score, bias_correction=True)
+    return replace(method, measures=("RD",), statistic=statistic)
 
 
 def _describe_function(function: FunctionType, seen: set[int]) -> Iterator[str]:

@@ -65,7 +65,9 @@ def run_chunk(chunk: Chunk) -> Finished:
     for method in chunk.methods:
         truth = scenario.truth_for(method)
         if not scenario.limits and method.statistic is not None:
-            tallies[method.name] = _score_statistic(chunk, truth, method.statistic(studies, truth))
+            tallies[method.name] = _score_statistic(
+                chunk, truth, method.statistic_at(studies, scenario.measure, truth)
+            )
             continue
         # Each method has its own stream, so that adding one leaves the others as they were.
         rng = chunk.generator(1 + crc32(method.name.encode())) if method.is_random else None
