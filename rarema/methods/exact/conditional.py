@@ -1,11 +1,12 @@
 """Exact conditional inference for a common odds ratio or rate ratio."""
 
 from dataclasses import dataclass
+from numbers import Real
 
 import numpy as np
 from scipy import special
 
-from rarema.core.errors import check_choice
+from rarema.core.errors import InputError, check_choice
 from rarema.core.inference import Level, explain_extreme_ratio
 from rarema.core.results import Estimate
 from rarema.core.studies import Studies
@@ -211,3 +212,10 @@ def _opposite_tail(
     gap = logs - log_observed[:, None]
     share = np.where(gap < -_TIE, 1.0, tie_share)
     return total(np.where((gap < _TIE) & (side[:, None] * totals < 0), share * np.exp(logs), 0.0))
+
+
+def checked_log_ratio(name: str, ratio: object) -> float:
+    """The logarithm of an argument that must be a ratio."""
+    if isinstance(ratio, bool) or not isinstance(ratio, Real) or not 0 < float(ratio) < np.inf:
+        raise InputError(f"{name} must be a positive ratio, such as 1.3, not {ratio!r}.")
+    return float(np.log(float(ratio)))

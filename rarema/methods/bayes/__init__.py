@@ -1,0 +1,1 @@
+"""The conditional random-effects models with weakly informative priors, integrated on grids."""
