@@ -14,7 +14,7 @@ from rarema.methods.score.limits import NO_SPREAD, score_fields, score_limits, s
 from rarema.numerics.arrays import Array, Value, quiet, total
 
 
-def _ratio_sums(t: Tables, u: Value, v: Value) -> tuple[Array, Array]:
+def ratio_sums(t: Tables, u: Value, v: Value) -> tuple[Array, Array]:
     """Σ w (v p̂₁ − u p̂₀) and its variance, if the risk ratio is u / v. Either of u and v may be 0."""
     u, v = np.expand_dims(u, -1), np.expand_dims(v, -1)
     # The most likely risks are u s and v s, where s is the smaller root of a quadratic.
@@ -29,7 +29,7 @@ def _ratio_sums(t: Tables, u: Value, v: Value) -> tuple[Array, Array]:
 def risk_ratio_statistic(tables: Tables, ratio: Value) -> Array:
     """The signed statistic for a common risk ratio, positive when the estimate exceeds it."""
     u, v = np.minimum(ratio, 1.0), np.minimum(np.divide(1.0, ratio), 1.0)
-    return np.where(total(tables.events) > 0, standardise(*_ratio_sums(tables, u, v)), np.nan)
+    return np.where(total(tables.events) > 0, standardise(*ratio_sums(tables, u, v)), np.nan)
 
 
 @quiet
@@ -42,11 +42,11 @@ def risk_ratio_interval(tables: Tables, level: Level) -> dict[str, Any]:
     flat = tables.flat()
 
     def statistic(x: Value, members: Array | slice) -> Array:
-        return standardise(*_ratio_sums(flat.rows(members), 1 + x, 1 - x))
+        return standardise(*ratio_sums(flat.rows(members), 1 + x, 1 - x))
 
     r, s = map(total, terms(flat))
     centre = (r - s) / (r + s)
-    sd = np.sqrt(_ratio_sums(flat, 1 + centre, 1 - centre)[1])
+    sd = np.sqrt(ratio_sums(flat, 1 + centre, 1 - centre)[1])
     scale = (sd + 0.1) / (r + s)
     at_one = statistic(0.0, slice(None)) + 0 * centre
     low, high = (
@@ -57,7 +57,7 @@ def risk_ratio_interval(tables: Tables, level: Level) -> dict[str, Any]:
     return level.fields(tables, estimate, low, high) | {"se": se, "pvalue": level.pvalue(at_one)}
 
 
-def _rate_sums(t: Tables, delta: Value) -> tuple[Array, Array]:
+def rate_sums(t: Tables, delta: Value) -> tuple[Array, Array]:
     """Σ w (λ̂₁ − λ̂₀ − δ) and its variance, if the rate difference is δ."""
     excess, weight = terms(t)
     shift = t.n * np.expand_dims(delta, -1)
@@ -70,7 +70,7 @@ def _rate_sums(t: Tables, delta: Value) -> tuple[Array, Array]:
 @quiet
 def rate_difference_statistic(tables: Tables, delta: Value) -> Array:
     """The signed statistic for a common rate difference, positive when the estimate exceeds it."""
-    return np.where(tables.count() > 0, standardise(*_rate_sums(tables, delta)), np.nan)
+    return np.where(tables.count() > 0, standardise(*rate_sums(tables, delta)), np.nan)
 
 
 @quiet
@@ -83,5 +83,5 @@ def rate_difference_interval(tables: Tables, level: Level) -> dict[str, Any]:
 
     excess, weight = map(total, terms(flat))
     estimate = excess / weight
-    se = np.sqrt(_rate_sums(flat, estimate)[1]) / weight
+    se = np.sqrt(rate_sums(flat, estimate)[1]) / weight
     return score_fields(tables, level, statistic, estimate, se, 0.0, statistic(0.0, slice(None)))
