@@ -8,11 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rarema import catalog
+from rarema.analysis.recommendation import primary_method
 from rarema.core.errors import InputError
 from rarema.core.method import Method
+from rarema.core.notes import Notes
 from rarema.core.results import Estimate
 from rarema.core.studies import Studies
 from rarema.core.tables import prepare
+from rarema.methods.homogeneity.subgroups import UNASSIGNED, subgroup_masks
 from rarema.numerics.arrays import Seed
 
 if TYPE_CHECKING:
@@ -134,21 +137,25 @@ def by_subgroup(
     Parameters
     ----------
     studies : Studies
-        With `subgroups`.
+        With `subgroups`. Studies that are in none are left out.
     measure : {"OR", "RR", "RD", "IRR", "IRD"}
     method : str
-        A catalog name. A model with random effects gets its own τ² in each subgroup.
+        A catalog name. A model with random effects gets its own τ² in each subgroup. Where it has
+        no interval, as when one arm has no events, the subgroup's :func:`primary_method` steps in.
     **options
         Passed to the method, such as `confidence_level` or `rng`.
 
     Returns
     -------
     pandas.DataFrame
-        Indexed by subgroup, with `n_studies` and the fields that every :class:`Estimate` has.
+        Indexed by subgroup, with `n_studies`, the fields that every :class:`Estimate` has, and the catalog
+        name of each row's `method`. The notes name the studies in no subgroup, and ``attrs["unassigned"]``
+        lists them.
 
     Notes
     -----
     Do not conclude that subgroups differ because one shows a clear effect and another does not.
+    :func:`subgroup_test` compares them.
 
     Examples
     --------
@@ -158,16 +165,29 @@ def by_subgroup(
     {'adults': 0.5, 'children': 2.0}
     """
     _check(studies, measure)
-    if studies.subgroups is None:
-        raise InputError("These studies have no subgroups. Give `subgroups`, or a column of that name.")
-    groups: dict[str, list[int]] = {}
-    for position, name in enumerate(studies.subgroups):
-        groups.setdefault(name, []).append(position)
-    fit = catalog.get(method)
-    table = _table(
-        [fit(studies.select(rows), measure, **options) for rows in groups.values()], groups, "subgroup"
-    )
-    table.insert(0, "n_studies", [len(rows) for rows in groups.values()])
+    groups, fit = subgroup_masks(studies), catalog.get(method)
+    level = {name: options[name] for name in ("confidence_level", "alternative") if name in options}
+    results, used, remarks = [], [], []
+    for rows in groups.values():
+        part = studies.select(rows)
+        result, chosen, remark = fit(part, measure, **options), fit, ()
+        if isinstance(result, Estimate) and not result.ci_low < result.ci_high:
+            other = catalog.get(primary_method(part, measure).method)
+            instead = other(part, measure, **level)
+            if instead.ci_low < instead.ci_high and not np.isnan(instead.estimate):
+                remark = (f"{fit.label} gives no interval here, so this row is by “{other.label}”.",)
+                result, chosen = instead, other
+        results.append(result)
+        used.append(chosen.name)
+        remarks.append(remark)
+    table = _table(results, groups, "subgroup")
+    table["notes"] = [first + rest for first, rest in zip(remarks, table["notes"], strict=True)]
+    table.insert(0, "n_studies", [np.count_nonzero(rows) for rows in groups.values()])
+    table["method"] = used
+    unassigned, notes = ~np.any(list(groups.values()), axis=0), Notes(studies.labels)
+    notes.add_studies(unassigned, UNASSIGNED)
+    table["notes"] = [own + notes.render(()) for own in table["notes"]]
+    table.attrs["unassigned"] = tuple(studies.labels[i] for i in np.flatnonzero(unassigned))
     return table
 
 

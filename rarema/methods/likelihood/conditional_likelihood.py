@@ -1,6 +1,7 @@
 """The likelihood of the treated events given each study's total, with its maxima."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -13,11 +14,39 @@ from rarema.methods.likelihood.mixed_model import Layout, MixedModel, saturated_
 from rarema.numerics.arrays import Array, total
 from rarema.numerics.maximise import Derivatives, maximise, variances
 from rarema.numerics.normal_mixture import Integrand, slope_at_mode
+from rarema.numerics.slices import in_slices
+
+_MOST_TABLES = 5_000_000
 
 
 def room(t: Tables, exact: bool) -> tuple[Array, Array]:
     """By how many each study's treated events could fall, and rise, with the totals unchanged."""
     return (np.minimum(t.a, t.d), np.minimum(t.c, t.b)) if exact else (t.a, t.c)
+
+
+def fit_in_slices(
+    tables: Tables, exact: bool, fit: Callable[[Tables], Sequence[Array]], work: int = 1
+) -> tuple[list[Array], Array]:
+    """What `fit` gives for flat slices, in the batch's shape; and the members too large to be `exact`.
+
+    Those reach `fit` without their events. `work` is its need for memory, as a multiple of the usual.
+    """
+    possible_tables = total(np.add(*room(tables, exact))) * exact
+    skipped = possible_tables > _MOST_TABLES
+    text = (
+        f"Skipped: these margins allow more than {_MOST_TABLES:,} tables, too many for the exact likelihood."
+    )
+    tables.notes.add(skipped, text)
+    flat = replace(tables, **{x: getattr(tables, x) * ~skipped[..., None] for x in "ac"}).flat()
+    members, k = flat.a.shape
+    numbers = work * k + int(np.max(possible_tables * ~skipped)) // 200
+    columns = in_slices(lambda rows: fit(flat.rows(rows)), members, numbers)
+    return [x.reshape(tables.batch_shape + x.shape[1:]) for x in columns], skipped
+
+
+def count_informative(tables: Tables, exact: bool) -> Array:
+    """The binomial kernel sees events alone, as a rate does: events in every patient inform it."""
+    return (tables if exact else replace(tables, measure="IRR")).count_informative()
 
 
 class Peak(NamedTuple):
@@ -35,39 +64,29 @@ class Peak(NamedTuple):
 class ConditionalLikelihood:
     """For flat tables.
 
-    `falls` and `rises` count the studies whose treated events could fall, and rise; `two_sided` marks the
-    studies in which both could happen. Where `flat` holds, the maximum is the same for every τ².
+    `can_fall` and `can_rise` mark the studies whose treated events could be fewer, and more. Where `flat`
+    holds, the maximum is the same for every τ².
     """
 
     model: MixedModel
     kernels: Integrand
     constant: Array
-    falls: Array
-    rises: Array
-    two_sided: Array
+    can_fall: Array
+    can_rise: Array
     flat: Array
 
     @classmethod
     def of(cls, t: Tables, exact: bool, points: int | None) -> Self:
         """With the hypergeometric kernel if `exact`, and otherwise with the binomial one."""
         below, above = room(t, exact)
-        layout = Layout(below + above > 0)
-        a, c, n1, n0 = (x[layout.kept] for x in (t.a, t.c, t.n1, t.n0))
+        kept = below + above > 0
+        a, c, n1, n0 = (x[kept] for x in (t.a, t.c, t.n1, t.n0))
         kernel: Binomial | Hypergeometric
         if exact:
             kernel, constant = Hypergeometric.of(a, n1 - a, c, n0 - c), np.zeros(a.size)
         else:
             kernel = Binomial(a, c, np.log(n1) - np.log(n0))
             constant = log_coefficient(a, c)
-        centre, information = kernel.rough_fit()
-        kernels = Integrand((kernel,), centre, information)
-        rounding = 1e-14 * total(below + above)
-        falls, rises = (np.count_nonzero(x, axis=-1) for x in (below, above))
-        # As τ² grows, a study at an end of its range becomes the toss of a coin, and any other impossible.
-        limit = np.where(falls + rises == layout.counts, saturated_multinomial(falls, rises), -np.inf)
-        model = MixedModel(
-            layout, lambda studies, _: kernels.take(studies), centre, information, rounding, limit, points
-        )
 
         # If each study is one toss of the same coin, the data give one proportion and no more.
         # The odds of the coin are the ratio of the numbers of ways to get the higher and the lower count.
@@ -77,16 +96,45 @@ class ConditionalLikelihood:
             if exact
             else t.n1 / t.n0
         )
-        smallest = np.where(layout.kept, odds, np.inf).min(axis=-1, keepdims=True)
+        smallest = np.where(kept, odds, np.inf).min(axis=-1, keepdims=True)
         alike = (below + above == 1) & (odds <= smallest * (1 + 1e-12))
-        flat = (alike | ~layout.kept).all(axis=-1)
+        kernels = Integrand((kernel,), *kernel.rough_fit())
+        return cls.of_kernels(kernels, constant, below, above, points, (alike | ~kept).all(axis=-1))
+
+    @classmethod
+    def of_kernels(
+        cls, kernels: Integrand, constant: Array, below: Array, above: Array, points: int | None, flat: Array
+    ) -> Self:
+        """`kernels` and `constant` belong to the studies that have any room, `below` or `above`."""
+        layout = Layout(below + above > 0)
+        rounding = 1e-14 * total(below + above)
+        falls, rises = (np.count_nonzero(x, axis=-1) for x in (below, above))
+        # As τ² grows, a study at an end of its range becomes the toss of a coin, and any other impossible.
+        limit = np.where(falls + rises == layout.counts, saturated_multinomial(falls, rises), -np.inf)
+        model = MixedModel(
+            layout,
+            lambda studies, _: kernels.take(studies),
+            kernels.centre,
+            kernels.information,
+            rounding,
+            limit,
+            points,
+        )
         return cls(
-            model, kernels, layout.total(constant), falls, rises, (below * above > 0)[layout.kept], flat
+            model, kernels, layout.total(constant), below[layout.kept] > 0, above[layout.kept] > 0, flat
         )
 
     @property
     def k(self) -> Array:
         return self.model.layout.counts
+
+    @cached_property
+    def falls(self) -> Array:
+        return self.model.layout.total(self.can_fall)
+
+    @cached_property
+    def rises(self) -> Array:
+        return self.model.layout.total(self.can_rise)
 
     def common_log_likelihood(self, x: Array, members: Array) -> Derivatives:
         def terms(studies: Array, theta: Array) -> Derivatives:
@@ -137,7 +185,7 @@ class ConditionalLikelihood:
 
     def saturated_tests(self) -> tuple[Array, Array]:
         """The Wald and likelihood ratio statistics for a common effect against one for each study."""
-        layout, finite = self.model.layout, np.flatnonzero(self.two_sided)
+        layout, finite = self.model.layout, np.flatnonzero(self.can_fall & self.can_rise)
         f, wide = self.kernels.take(finite), np.full(finite.size, 1e12)
         own, value, weight = np.full((3, layout.owner.size), np.nan)
         own[finite] = f.centre + wide * slope_at_mode(f, f.centre, wide)

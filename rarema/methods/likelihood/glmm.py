@@ -1,6 +1,6 @@
 """The two conditional mixed models: hypergeometric-normal and binomial-normal."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,14 +11,17 @@ from rarema.core.inference import Level, explain_extreme_ratio
 from rarema.core.results import Estimate
 from rarema.core.studies import Studies
 from rarema.core.tables import Tables, prepare
-from rarema.methods.likelihood.conditional_likelihood import ConditionalLikelihood, Peak, room
+from rarema.methods.likelihood.conditional_likelihood import (
+    ConditionalLikelihood,
+    Peak,
+    count_informative,
+    fit_in_slices,
+)
 from rarema.methods.likelihood.conditional_profile import Profile
 from rarema.methods.likelihood.mixed_model import NOT_CONVERGED, check_points
 from rarema.numerics.arrays import Array, Value, quiet, total
-from rarema.numerics.slices import in_slices
 
 _MEASURES = {"hypergeometric-normal": ("OR",), "binomial-normal": ("OR", "IRR")}
-_MOST_TABLES = 5_000_000
 _NOT_RARE = 0.1
 
 
@@ -119,20 +122,8 @@ def glmm(
         raise InputError("The hypergeometric-normal model is for odds ratios. Use model='binomial-normal'.")
     tables = prepare(studies, measure, _MEASURES[model])
 
-    possible_tables = total(np.add(*room(tables, exact))) * exact
-    skipped = possible_tables > _MOST_TABLES
-    text = (
-        f"Skipped: these margins allow more than {_MOST_TABLES:,} tables, too many for the exact likelihood."
-    )
-    tables.notes.add(skipped, text)
-    flat = replace(tables, **{x: getattr(tables, x) * ~skipped[..., None] for x in "ac"}).flat()
     z = level.critical() if interval == "profile" else None
-    columns = in_slices(
-        lambda rows: _fit(flat.rows(rows), exact, random, quadrature_points, z),
-        len(flat.a),
-        len(studies) + int(np.max(possible_tables * ~skipped)) // 200,
-    )
-    columns = [x.reshape(tables.batch_shape) for x in columns]
+    columns, skipped = fit_in_slices(tables, exact, lambda t: _fit(t, exact, random, quadrature_points, z))
     peak, (k, flat_ridge, typical, wald, ratio, *limits) = Peak(*columns[:6]), columns[6:]
 
     fields = level.wald(tables, peak.mu, peak.se)
@@ -201,8 +192,7 @@ def _explain_effect(
     tables: Tables, exact: bool, peak: Peak, k: Array, skipped: Array, fields: dict[str, Any], profile: bool
 ) -> None:
     notes, endless = tables.notes, peak.tau2 == np.inf
-    # The binomial kernel sees events alone, as a rate does: to it, events in every patient are information.
-    (tables if exact else replace(tables, measure="IRR")).count_informative()
+    count_informative(tables, exact)
     if not exact and tables.measure == "OR":
         risk = tables.total(tables.events) / tables.total(tables.n)
         text = (
