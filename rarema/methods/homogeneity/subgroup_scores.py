@@ -6,8 +6,7 @@ import numpy as np
 
 from rarema.core.tables import Tables
 from rarema.methods.mantel_haenszel.mh_terms import terms
-from rarema.methods.score.ratio_and_rate import _rate_sums as rate_sums
-from rarema.methods.score.ratio_and_rate import _ratio_sums as ratio_sums
+from rarema.methods.score.ratio_and_rate import rate_sums, ratio_sums
 from rarema.methods.score.restricted import Restricted
 from rarema.methods.score.weighted import score_terms
 from rarema.numerics.arrays import Array, total
