@@ -1,6 +1,7 @@
 """The trial counts that the book analyses."""
 
 import csv
+from typing import Any
 
 from rarema.core.errors import check_choice
 from rarema.core.resources import DATA
@@ -30,6 +31,9 @@ def list_datasets() -> list[str]:
 def load_dataset(name: str) -> Studies:
     """One of the book's datasets. A caveat, where there is one, is in the result's `notes`.
 
+    `catheters` and `magnesium` have the covariate `year`, and `hydroxychloroquine` has
+    `high_dose` and `published`.
+
     Examples
     --------
     >>> import rarema as rm
@@ -41,4 +45,9 @@ def load_dataset(name: str) -> Studies:
         columns = {head: values for head, *values in zip(*csv.reader(file), strict=True)}
     labels = columns.pop("study")
     counts = {head: columns.pop(head) for head in COLUMNS if head in columns}
-    return Studies(labels=labels, notes=_CAVEATS.get(name, ()), **counts)
+    covariates = {head: _typed(values) for head, values in columns.items()}
+    return Studies(labels=labels, covariates=covariates, notes=_CAVEATS.get(name, ()), **counts)
+
+
+def _typed(values: list[str]) -> list[Any]:
+    return list(map(int, values)) if all(map(str.isdecimal, values)) else values
