@@ -11,10 +11,12 @@ from rarema.output.formatting import counted, joined, plain
 
 _VERDICT_WORDS = {
     "matches": ("matches", "match"),
+    "last-digits": ("is off in its last digits alone", "are off in their last digits alone"),
     "erratum": ("is an erratum", "are errata"),
     "differs": ("differs from our result", "differ from our results"),
     "no-data": ("cannot be checked", "cannot be checked"),
 }
+_WEAK = "The margin is more than half of the printed number, so this match could hardly fail."
 
 
 def tally(rows: pd.DataFrame) -> str:
@@ -27,6 +29,8 @@ def tally(rows: pd.DataFrame) -> str:
     ]
     listed = joined(parts)
     sentence = f"Of {counted(len(rows), 'printed number or claim', 'printed numbers and claims')}, {listed}."
+    if weak := int(rows["weak"].sum()):
+        sentence += f" {counted(weak, 'match is', 'matches are')} weak, for a wide margin."
     if broken := int((~rows["holds"]).sum()):
         sentence += (
             f" **{counted(broken, 'row no longer holds', 'rows no longer hold')}: run `rarema verify`.**"
@@ -50,8 +54,12 @@ def _entry(row: Any) -> str:
     printed, ours = (re.sub("^-", "−", text) for text in (row.printed, row.ours))
     if pd.notna(row.margin):
         ours += f" ± {plain(row.margin, 2)}"
-    html = _line("td", row.location, row.quantity, printed, ours, row.verdict)
-    if remark := " ".join(filter(None, (row.problem, _as_sentence(row.evidence), row.reason))):
+    if row.condition:
+        printed = f"In our words: {printed}"
+    html = _line("td", row.location, row.quantity, printed, ours, row.verdict + row.weak * " (weakly)")
+    judged = row.condition and f"Condition: {_as_sentence(row.condition)}"
+    found = row.evidence and f"Found: {_as_sentence(row.evidence)}"
+    if remark := " ".join(filter(None, (row.problem, judged, found, row.weak * _WEAK, row.reason))):
         html += f'<tr><td colspan="5">{escape(remark, quote=False)}</td></tr>'
     return f"<tbody>{html}</tbody>"
 

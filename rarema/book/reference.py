@@ -12,7 +12,7 @@ from rarema.core.datasets import list_datasets, load_dataset
 from rarema.ledger import SOURCES, VERDICTS
 from rarema.output.formatting import counted
 
-_FOLDS = {"erratum": "Errata", "differs": "Differs", "no-data": "No data"}
+_FOLDS = {"erratum": "Errata", "differs": "Differs", "last-digits": "Last digits", "no-data": "No data"}
 _ROWS_FOR_OWN_FOLD = 20
 
 

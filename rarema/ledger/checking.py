@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 _COLUMNS = [
     *("source", "location", "quantity", "printed", "computed", "verdict", "holds", "problem", "recorded"),
-    *("ours", "margin", "evidence", "reason", "recalled", "chapter", "part", "id"),
+    *("ours", "margin", "evidence", "reason", "recalled", "chapter", "part", "id", "condition", "weak"),
 ]
 
 
@@ -40,8 +40,10 @@ def verify(source: str | None = None, part: str | None = None, *, chapter: str |
         digits. ``computed`` is our value in the printed unit, or the truth of a claim, and ``ours`` is the
         same as text. ``verdict`` is what the row comes to now, and ``recorded`` what is on record.
         ``holds`` is False if the verdict or a pinned value has changed, and ``problem`` then says how.
-        ``margin`` is four combined Monte Carlo standard errors, ``evidence`` what decides a claim,
-        ``reason`` why a row does not match, and ``recalled`` marks the model-recalled MERS counts.
+        ``margin`` is four combined Monte Carlo standard errors, and ``weak`` marks a match whose margin is
+        more than half of the printed number. For a claim, ``printed`` is our paraphrase, ``condition`` what
+        it is judged by and ``evidence`` the figures that decide it.
+        ``reason`` says why a row does not match, and ``recalled`` marks the model-recalled MERS counts.
 
     Examples
     --------

@@ -53,6 +53,16 @@ class Printed:
         half = 0.5 * 10.0**-self.decimals
         return abs(value - self.number) <= margin + half + 1e-14 * max(abs(self.number), half)
 
+    def nearly_admits(self, value: float) -> bool:
+        """Whether `value` is off by at most one unit of the last digit, or by one part in a thousand.
+
+        A count is not rounded, so it has no last digit to be off in.
+        """
+        value *= self.scale
+        if self.bound or not math.isfinite(self.number + value) or (not self.decimals and value.is_integer()):
+            return False
+        return abs(value - self.number) <= max(10.0**-self.decimals, abs(self.number) / 1000)
+
     def spell(self, value: float) -> str:
         """`value` in the printed unit, with one more decimal and at least two significant digits."""
         if not math.isfinite(value):

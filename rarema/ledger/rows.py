@@ -10,7 +10,7 @@ from rarema.core.errors import InputError
 from rarema.core.resources import DATA
 from rarema.papers import SOURCES
 
-VERDICTS = ("matches", "erratum", "differs", "no-data")
+VERDICTS = ("matches", "last-digits", "erratum", "differs", "no-data")
 
 _PUBLISHED = DATA / "published"
 _COMPUTATIONS = Path(papers.__file__).parent
@@ -28,6 +28,8 @@ class Row:
     pinned: str = ""
     reason: str = ""
     chapter: str = ""
+    condition: str = ""
+    """For a claim, whose `printed` is our paraphrase: what must be true of our results for it to match."""
 
     @property
     def recalled(self) -> bool:

@@ -10,6 +10,7 @@ from rarema.ledger.rows import VERDICTS, Row
 from rarema.ledger.values import Claim, Computed, MonteCarlo
 
 STANDARD_ERRORS = 4
+_WEAK_MARGIN = 0.5  # Of the printed number.
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Finding:
     ours: str = ""
     margin: float = math.nan
     evidence: str = ""
+    weak: bool = False
 
 
 def judge(row: Row, value: Computed | None) -> Finding:
@@ -39,6 +41,8 @@ def _judge_claim(row: Row, claim: Claim) -> Finding:
     verdict = _verdict(row, claim.holds)
     if Printed.parse(row.printed):
         problem = "A printed number needs a computed number, not a condition."
+    elif not row.condition:
+        problem = "A claim needs the condition by which it is judged."
     else:
         problem = _problem(row, verdict, ours, pin_holds=row.pinned.lower() == ours)
     return Finding(verdict, problem, bool(claim.holds), ours, evidence=claim.evidence)
@@ -46,6 +50,7 @@ def _judge_claim(row: Row, claim: Claim) -> Finding:
 
 def _judge_number(row: Row, value: float | MonteCarlo) -> Finding:
     margin = pin_margin = 0.0
+    is_random = isinstance(value, MonteCarlo)
     if isinstance(value, MonteCarlo):
         # A pin is an earlier run of ours, so it has our standard error and not the source's.
         if math.isfinite(value.se + value.source_se):
@@ -57,13 +62,16 @@ def _judge_number(row: Row, value: float | MonteCarlo) -> Finding:
     unit = printed or Printed(0.0, decimals=3)
     ours = unit.spell(value)
     verdict = _verdict(row, printed is not None and printed.admits(value, margin))
+    if verdict in ("erratum", "differs") and not is_random and printed and printed.nearly_admits(value):
+        verdict = "last-digits"
     if printed is None and row.verdict != "no-data":
         problem = f"{row.printed!r} is not a number, so it needs a Claim."
     elif pin and math.isfinite(pin.number) and printed and _is_loose(pin, printed):
         problem = f"The pin {row.pinned} is less precise than the printed number. Pin {ours}."
     else:
         problem = _problem(row, verdict, ours, pin_holds=pin is not None and pin.admits(value, pin_margin))
-    return Finding(verdict, problem, value * unit.scale, ours, margin * unit.scale or math.nan)
+    weak = verdict == "matches" and margin * unit.scale > _WEAK_MARGIN * abs(unit.number)
+    return Finding(verdict, problem, value * unit.scale, ours, margin * unit.scale or math.nan, weak=weak)
 
 
 def _is_loose(pin: Printed, printed: Printed) -> bool:

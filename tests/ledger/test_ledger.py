@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rarema import InputError
+from rarema.book import comparison
 from rarema.book.pages import notebooks
 from rarema.ledger import SOURCES, Claim, MonteCarlo, rows, verify
 from rarema.ledger.printed import Printed
@@ -19,12 +20,12 @@ from rarema.ledger.verdicts import judge
 from rarema.papers import lecture
 
 ROOT = Path(__file__).parents[2]
-HEADING = "id,location,quantity,printed,verdict,pinned,reason,chapter\n"
+HEADING = "id,location,quantity,printed,verdict,pinned,reason,chapter,condition\n"
 
 
-def row(printed, verdict="matches", pinned="", reason=None, location="Table 1"):
+def row(printed, verdict="matches", pinned="", reason=None, location="Table 1", condition="It is so."):
     reason = ("" if verdict == "matches" else "A reason.") if reason is None else reason
-    return Row("x", location, "A quantity", printed, verdict, pinned, reason, "tables")
+    return Row("x", location, "A quantity", printed, verdict, pinned, reason, "tables", condition)
 
 
 @pytest.mark.parametrize(
@@ -73,6 +74,36 @@ def test_a_simulated_value_has_four_combined_standard_errors_and_the_rounding():
     assert verdicts == ["matches", "differs", "differs"]
 
 
+@pytest.mark.parametrize(
+    ("printed", "value", "verdict"),
+    [
+        ("0.0791", 0.07919, "last-digits"),
+        ("0.0791", 0.07921, "differs"),
+        ("2.5507", 2.5532, "last-digits"),
+        ("2.5507", 2.5533, "differs"),
+        ("37.99%", 0.3802, "last-digits"),
+        ("5125", 5126, "differs"),
+        ("<.01", 0.0101, "differs"),
+        ("0.35", math.inf, "differs"),
+        ("0.900", MonteCarlo(0.9009, 1e-5, 1e-5), "differs"),
+    ],
+)
+def test_last_digits_are_one_unit_or_one_part_in_a_thousand(printed, value, verdict):
+    assert judge(row(printed), value).verdict == verdict
+
+
+def test_a_reader_sees_which_matches_are_weak_and_how_a_claim_was_judged():
+    table = verify("mh-intervals", "cases").set_index("id", drop=False)
+    weak, firm, claim = (
+        comparison.rows_html(table.loc[[name]])
+        for name in ("mers-ratio-percentile-low", "caesarean-ratio-percentile-low", "equation-25")
+    )
+    assert "could hardly fail" in weak and "weak" not in firm and "hardly" not in firm
+    assert "In our words" in claim and "Condition: On the caesarean data" in claim and "our words" not in firm
+    assert "1 match is weak" in comparison.tally(table.loc[["mers-ratio-percentile-low"]])
+    assert "weak" not in comparison.tally(table.loc[["caesarean-ratio-percentile-low"]])
+
+
 def test_a_simulated_share_has_its_binomial_error_and_never_none():
     half = MonteCarlo.proportion(0.5, 10_000, 2_500)
     assert (half.se, half.source_se) == pytest.approx((0.005, 0.01))
@@ -102,7 +133,12 @@ def test_a_row_that_holds_keeps_its_verdict(entry, value):
 @pytest.mark.parametrize(
     ("entry", "value", "words"),
     [
-        (row("0.35"), 0.36, "makes it 'differs'"),
+        (row("0.35"), 0.37, "makes it 'differs'"),
+        (row("0.35"), 0.357, "makes it 'last-digits'"),
+        (row("0.35", "erratum", "0.357"), 0.357, "makes it 'last-digits'"),
+        (row("0.35", "last-digits", "0.415"), 0.415, "makes it 'differs'"),
+        (row("0.35", "last-digits", "0.357"), 0.359, "pinned value is 0.357"),
+        (row("Peto is biased", condition=""), Claim(True), "needs the condition"),
         (row("0.35", "erratum", "0.415"), 0.35, "makes it 'matches'"),
         (row("0.35", "differs", "0.415"), 0.35, "makes it 'matches'"),
         (row("0.35", "no-data"), 0.35, "makes it 'matches'"),
@@ -143,7 +179,7 @@ def small_ledger(tmp_path, monkeypatch):
 
 
 def test_rows_and_computations_must_pair_off(small_ledger):
-    line = "{},Slide,A number,1.0,matches,,,tables".format
+    line = "{},Slide,A number,1.0,matches,,,tables,".format
     small_ledger("mixed", map(line, ["good", "bare", "twice", "twice"]), "dict(good=1, twice=1, stray=1)")
     small_ledger("uncomputed", [line("alone")])
     small_ledger("unlisted", code="dict(orphan=1)")

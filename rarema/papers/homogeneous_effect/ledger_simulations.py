@@ -163,7 +163,7 @@ def _overall(table: pd.DataFrame) -> dict[str, Claim]:
     commonest = _wide(table, "coverage", "risk == 0.1")[_IV]
     corrected = table[table["method"] == _IV_CC].groupby("measure")["coverage"].mean()
     mh_bias = _wide(ratios, "median_bias")[_MH]
-    no_help = _better(differences, "error", (_IV_CC, _IV))
+    with_and_without = _ranking(differences, "error")[[_IV_CC, _IV]]
     return {
         "best-everywhere": _share(pd.Series(best), 1),
         "baselines-alike": Claim(
@@ -173,7 +173,7 @@ def _overall(table: pd.DataFrame) -> dict[str, Claim]:
         "mh-unbiased": _share(mh_bias.abs() < 0.05, 0.9),
         "iv-worst": _worst(table.query("risk <= 0.05")),
         "iv-common-events": _share(commonest < 0.93, 0.25),
-        "rd-cc-no-help": Claim(not no_help.holds, no_help.evidence),
+        "rd-cc-no-help": Claim(with_and_without.diff().iloc[1] < 0.001, _listed(with_and_without)),
         "cc-coverage": Claim(
             corrected.max() < 0.93,
             "mean coverage: " + ", ".join(f"{x} {p:.1%}" for x, p in corrected.items()),

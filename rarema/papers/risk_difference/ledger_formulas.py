@@ -95,12 +95,12 @@ def _likelihood() -> dict[str, Computed]:
     fit = Restricted(prepare(Studies([20], 20, [19], 20), "RD"), 0.2)
     lymphoma = load_dataset("lymphoma")
     t = prepare(lymphoma, "RD")
-    observed = t.c / t.n0
-    printed = optimize.brentq(
-        lambda delta: (t.a / (observed + delta) - t.b / (1 - observed - delta)).sum(),
-        1e-9 - observed.min(),
-        1 - 1e-9 - observed.max(),
-    )
+
+    def treated_score(delta: float) -> float:
+        risk = Restricted(t, delta).risks[0]
+        return float((t.a / risk - t.b / (1 - risk)).sum())
+
+    printed = optimize.brentq(treated_score, 0, 0.2)
     return {
         "equation-4-edge": _equal(20 / fit.risks[0].item(), efficient_terms(fit)[0].item()),
         "appendix-mle": _equal(printed, gart_nam(lymphoma).estimate),
