@@ -9,8 +9,10 @@ from rarema.core.datasets import list_datasets, load_dataset
 from rarema.core.errors import InputError
 from rarema.core.results import Estimate, TestResult
 from rarema.core.studies import Studies
+from rarema.methods.bayes.estimator import bayes
 from rarema.methods.bootstrap.intervals import bootstrap
 from rarema.methods.exact.conditional import exact_conditional
+from rarema.methods.homogeneity.subgroups import subgroup_test
 from rarema.methods.homogeneity.testing import homogeneity_test
 from rarema.methods.inverse_variance.estimator import inverse_variance
 from rarema.methods.inverse_variance.median_unbiased import median_unbiased
@@ -38,6 +40,7 @@ __all__ = [
     "Scenario",
     "Studies",
     "TestResult",
+    "bayes",
     "beta_binomial",
     "binomial_regression",
     "bootstrap",
@@ -66,4 +69,5 @@ __all__ = [
     "read",
     "simulate",
     "study_effects",
+    "subgroup_test",
 ]

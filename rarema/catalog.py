@@ -12,6 +12,7 @@ from rarema.core.measures import MEASURES, RATIOS
 from rarema.core.method import Cost, Method
 from rarema.core.studies import Studies
 from rarema.core.tables import prepare
+from rarema.methods.bayes.estimator import bayes
 from rarema.methods.bootstrap.intervals import bootstrap
 from rarema.methods.exact.conditional import exact_conditional
 from rarema.methods.homogeneity.testing import homogeneity_test
@@ -26,6 +27,7 @@ from rarema.methods.mantel_haenszel.estimator import mantel_haenszel, miettinen_
 from rarema.methods.mantel_haenszel.peto import cochran_mantel_haenszel, peto
 from rarema.methods.score.gart_nam import gart_nam
 from rarema.methods.score.weighted import score_statistic
+from rarema.methods.score.widened import widened_difference
 from rarema.numerics.arrays import Array, quiet
 
 _ALL = tuple(MEASURES)
@@ -150,6 +152,17 @@ _ESTIMATORS = [
     *_mixed("hypergeometric-normal", _OR, "indigo", "h",
             (Cost(16.0, 0.3, 0.04), Cost(120.0, 0.25, 0.04), Cost(1.0, 0.5, 0.04))),
     *_mixed("binomial-normal", _OR_IRR, "sky", "p", (Cost(8.0), Cost(70.0), Cost(0.5))),
+    Method("bayes", "Bayesian", bayes, _OR_IRR, "mean",
+           wording={measure: f"a Bayesian {model}-normal model [@stijnen2010], with a normal prior of "
+                    "standard deviation 2.82 for the mean log ratio [@gunhan2020] and a half-normal prior of "
+                    "scale 1 for τ, giving the posterior median and an equal-tailed credible interval"
+                    for measure, model in (("OR", "hypergeometric"), ("IRR", "binomial"))},
+           look=("green", "o", "-"), cost=Cost(6.0, 0.2), sound=True),
+    Method("bayes-difference", "Mantel-Haenszel, Bayesian widening", widened_difference, ("RD", "IRD"),
+           "weighted",
+           wording=_MH_WITH + "the Miettinen-Nurminen interval [@miettinen1985], widened to take in the "
+           "differences that follow from the ratio in a Bayesian binomial-normal model [@stijnen2010]",
+           look=("green", "h", "--"), cost=Cost(6.0, 0.2), sound=True),
     Method("beta-binomial", "Beta-binomial", beta_binomial, _OR, "marginal",
            wording="a beta-binomial model [@kuss2015]", look=("pink", "P", "-"), target="mean risks"),
     Method("inverse-variance", "Inverse variance", inverse_variance,
