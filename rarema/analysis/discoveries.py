@@ -13,6 +13,8 @@ from rarema.methods.exact.conditional import exact_conditional
 from rarema.methods.mantel_haenszel.peto import excess_and_variance
 from rarema.numerics.arrays import Array, quiet, total
 
+SIGNAL = 0.05
+"""The q-value up to which plots and reviews set an outcome off."""
 _WIDEST = 400  # A total with more possible values than this counts as continuous.
 _TIE = 1 + 1e-7  # Probabilities as close as this count as equal, as they do in R.
 _MEMBERS_AT_ONCE = 500

@@ -8,11 +8,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from rarema import catalog
+from rarema.analysis.comparison import by_subgroup
 from rarema.core.errors import InputError
 from rarema.core.measures import RATES, RATIOS
 from rarema.core.method import Method
 from rarema.core.results import Estimate
 from rarema.core.studies import Studies
+from rarema.methods.homogeneity.subgroups import subgroup_masks, subgroup_test
 from rarema.numerics.arrays import Array, Seed
 from rarema.output import formatting
 from rarema.plots.palette import INK, colour
@@ -38,6 +40,7 @@ def forest(
 
     No study is hidden and no count is corrected. A study with a zero cell gets an interval that needs no
     correction, and one without events keeps its row. A random-effects method adds its prediction interval.
+    Subgroups get their subtotals, as in :func:`rarema.by_subgroup`, and :func:`rarema.subgroup_test`.
 
     Parameters
     ----------
@@ -114,6 +117,7 @@ class _Forest:
         self.level = formatting.percent(confidence_level)
         self.results = [fit(studies, measure, **self.settings) for fit in self.methods]
         self.weights = weights(studies, measure, self.methods[0], self.results[0])
+        self.remarks: list[str] = []
         self.timed = measure in RATES and studies.has_times
         kind = "time" if self.timed else "n"
         self.arms = [
@@ -123,19 +127,10 @@ class _Forest:
 
     def sheet(self, limits: tuple[float, float] | None, title: str | None) -> Sheet:
         everyone = np.arange(len(self.studies))
-        groups = np.array(self.studies.subgroups or [""] * len(everyone), dtype=object)
-        names = list(dict.fromkeys(groups))
-        rows = []
-        for name in names:
-            members = everyone[groups == name]
-            if len(names) > 1:
-                rows.append(Row(name or "No subgroup", "heading", bold=True))
-            rows += [self._study(i) for i in members]
-            if len(names) > 1 and len(members) > 1:
-                result = self.methods[0](self.studies.select(members), self.measure, **self.settings)
-                rows.append(self._pooled("Subtotal", self.methods[0], result, members, bold=False))
+        groups = subgroup_masks(self.studies) if len(set(self.studies.subgroups or ())) > 1 else {}
+        rows = self._subgroups(groups) if groups else [self._study(i) for i in everyone]
         for position, (method, result) in enumerate(zip(self.methods, self.results, strict=True)):
-            label = method.label if len(names) == 1 else f"All: {method.label}"
+            label = f"All: {method.label}" if groups else method.label
             rows.append(self._pooled(label, method, result, None if position else everyone, bold=True))
             rows += self._prediction(method, result)
         counts = "events/time" if self.timed else "events/n"
@@ -150,6 +145,28 @@ class _Forest:
         ]
         guide = self.results[0].estimate
         return Sheet(rows, headings, self.measure, self.per, 2, limits, guide, self._footnotes(), title)
+
+    def _subgroups(self, groups: dict[str, Array]) -> list[Row]:
+        """Each subgroup's heading, studies and subtotal, and then the studies that are in none."""
+        first, rows = self.methods[0], []
+        table = by_subgroup(self.studies, self.measure, first, **self.settings)
+        for name, mask in groups.items():
+            members, result = np.flatnonzero(mask), table.loc[name]
+            rows += [Row(name, "heading", bold=True), *map(self._study, members)]
+            if len(members) > 1:
+                method = first if result["method"] == first.name else catalog.get(result["method"])
+                label = "Subtotal" if method is first else "Subtotal ‡"
+                rows.append(self._pooled(label, method, result, members, bold=False))
+                if method is not first:
+                    self.remarks.append(f"‡ {method.label}, since {first.label} gives no interval.")
+        if (rest := np.flatnonzero(~np.any(list(groups.values()), axis=0))).size:
+            rows += [Row("In no subgroup", "heading", bold=True), *map(self._study, rest)]
+        test = subgroup_test(self.studies, self.measure, random=first.estimand in ("mean", "weighted"))
+        if not math.isnan(test.pvalue):
+            self.remarks.append(
+                f"Test for a difference between subgroups: {formatting.p_equals(test.pvalue)}."
+            )
+        return rows
 
     def _cells(self, members: Array | None, text: str) -> list[str]:
         if members is None:
@@ -190,6 +207,7 @@ class _Forest:
         notes = []
         if self.own["zero_cell"].any():
             notes.append(f"† A cell is zero: {ZERO_CELL_INTERVALS[self.measure]}.")
+        notes += dict.fromkeys(self.remarks)
         if self.weights is None:
             return notes
         notes.append(f"Weights: {self.methods[0].label}.")
