@@ -7,11 +7,14 @@ from pathlib import Path
 import click
 import pandas as pd
 
-from benchmarks import comparisons, peers, scaling
+from benchmarks import comparisons, outcomes, peers, scaling
 from benchmarks.measure import Row, hardware, software
 from rarema.core.errors import InputError
 from rarema.core.resources import DATA
 from rarema.output.writing import check_destination, writing
+
+BESIDE_PEERS = [*comparisons.ALL, ("statsmodels", outcomes.beside_a_loop)]
+AGAINST_ITSELF = [*scaling.ALL, outcomes.more_outcomes, outcomes.memory_of_more_outcomes]
 
 
 def describe(row: Row) -> str:
@@ -35,8 +38,8 @@ def main(output: Path | None) -> None:
     missing = [name for name in peers.HOW_TO_INSTALL if name not in versions]
     for name in missing:
         click.echo(f"{name} is missing, so its rows are left out. {peers.HOW_TO_INSTALL[name]}", err=True)
-    with_peers, rows = [run for peer, run in comparisons.ALL if peer in versions], []
-    for benchmark in with_peers + scaling.ALL:
+    with_peers, rows = [run for peer, run in BESIDE_PEERS if peer in versions], []
+    for benchmark in with_peers + AGAINST_ITSELF:
         rows.append(benchmark())
         click.echo(describe(rows[-1]))
     if not all(row.agrees for row in rows):

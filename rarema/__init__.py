@@ -1,8 +1,12 @@
 """Meta-analysis when events are rare."""
 
 from rarema import _moved, catalog  # noqa: F401
+from rarema.analysis.absolute import absolute_effect
 from rarema.analysis.comparison import by_subgroup, compare, leave_one_out
+from rarema.analysis.cumulative import cumulative
 from rarema.analysis.emulate import emulate, explain_programs
+from rarema.analysis.margin import margin_test
+from rarema.analysis.outcomes import by_outcome
 from rarema.analysis.recommendation import primary_method
 from rarema.core.corrections import Correction
 from rarema.core.datasets import list_datasets, load_dataset
@@ -26,6 +30,7 @@ from rarema.methods.mantel_haenszel.estimator import mantel_haenszel
 from rarema.methods.mantel_haenszel.peto import cochran_mantel_haenszel, peto
 from rarema.methods.score.gart_nam import gart_nam
 from rarema.methods.score.matched_pairs import matched_pairs
+from rarema.methods.small_studies import small_study_test
 from rarema.readers import read
 from rarema.simulation.calibration.run import calibrate
 from rarema.simulation.engine import simulate
@@ -40,16 +45,19 @@ __all__ = [
     "Scenario",
     "Studies",
     "TestResult",
+    "absolute_effect",
     "bayes",
     "beta_binomial",
     "binomial_regression",
     "bootstrap",
+    "by_outcome",
     "by_subgroup",
     "calibrate",
     "catalog",
     "cochran_mantel_haenszel",
     "collapsed",
     "compare",
+    "cumulative",
     "emulate",
     "exact_conditional",
     "explain_programs",
@@ -62,12 +70,14 @@ __all__ = [
     "list_datasets",
     "load_dataset",
     "mantel_haenszel",
+    "margin_test",
     "matched_pairs",
     "median_unbiased",
     "peto",
     "primary_method",
     "read",
     "simulate",
+    "small_study_test",
     "study_effects",
     "subgroup_test",
 ]

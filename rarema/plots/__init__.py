@@ -2,19 +2,23 @@
 
 from rarema.plots.axes import legend_below, log_axis, reference_line
 from rarema.plots.calibration_plot import calibration
-from rarema.plots.comparison import intervals, methods
+from rarema.plots.comparison import cumulative, intervals, methods, outcomes
 from rarema.plots.forest_plot import forest, forest_pages
+from rarema.plots.funnel_plot import funnel
 from rarema.plots.palette import PALETTE, colour, method_label, method_style
 from rarema.plots.panels import boxes, lines
 from rarema.plots.style import styled, subplots
+from rarema.plots.volcano_plot import volcano
 
 __all__ = [
     "PALETTE",
     "boxes",
     "calibration",
     "colour",
+    "cumulative",
     "forest",
     "forest_pages",
+    "funnel",
     "intervals",
     "legend_below",
     "lines",
@@ -22,7 +26,9 @@ __all__ = [
     "method_label",
     "method_style",
     "methods",
+    "outcomes",
     "reference_line",
     "styled",
     "subplots",
+    "volcano",
 ]
