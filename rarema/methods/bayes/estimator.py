@@ -95,9 +95,11 @@ class BayesEstimate(Estimate):
             raise InputError(
                 "Give the priors as pairs (tau_scale, effect_sd), such as [(0.5, 2.82), (1, 1)]."
             )
-        level = {name: getattr(self, name) for name in ("null", "confidence_level", "alternative")}
+        level, studies = Level(self.confidence_level, self.alternative), self._studies
         names = ["tau_scale", "effect_sd", "estimate", "ci_low", "ci_high", "pvalue", "tau", *_PREDICTION]
-        results = (bayes(self._studies, self.measure, *pair, **level) for pair in priors)
+        results = (
+            _fit(studies, prepare(studies, self.measure), _priors(*pair), self.null, level) for pair in priors
+        )
         return pd.DataFrame([[getattr(result, name) for name in names] for result in results], columns=names)
 
     def to_dict(self) -> dict[str, Any]:
@@ -147,7 +149,6 @@ class BayesEstimate(Estimate):
             raise InputError(f"{name} is for one meta-analysis, not a batch. Choose one with member().")
 
 
-@quiet
 def bayes(
     studies: Studies,
     measure: str = "OR",
@@ -211,12 +212,41 @@ def bayes(
     >>> round(result.probability_above(1.0), 2)
     0.97
     """
-    level = Level(confidence_level, alternative)
-    log_null = checked_log_ratio("null", null)
-    priors = Priors(_checked("tau_scale", tau_scale), _checked("effect_sd", effect_sd))
-    tables = prepare(studies, measure, ("OR", "IRR"))
+    level, priors = Level(confidence_level, alternative), _priors(tau_scale, effect_sd)
+    return _fit(studies, prepare(studies, measure, ("OR", "IRR")), priors, null, level)
+
+
+def bayes_risk_ratio(
+    studies: Studies,
+    measure: str = "RR",
+    tau_scale: float = 1.0,
+    effect_sd: float = 2.82,
+    *,
+    null: float = 1.0,
+    confidence_level: float = 0.95,
+    alternative: str = "two-sided",
+) -> BayesEstimate:
+    r"""The binomial model of `bayes` for the risk ratio, with the arm sizes in place of person-time.
+
+    At any risk, a study's treated arm expects the share :math:`n_1 RR / (n_1 RR + n_0)` of the expected
+    events, so the estimate is consistent. The model gives the counts the variance of rare events, so the
+    interval is wider than it need be when they are common. Parameters and result are those of `bayes`.
+
+    Examples
+    --------
+    >>> import rarema as rm
+    >>> result = bayes_risk_ratio(rm.load_dataset("rosiglitazone_mi"))
+    >>> print(f"{result.estimate:.2f} ({result.ci_low:.2f}, {result.ci_high:.2f})")
+    1.31 (0.99, 1.82)
+    """
+    level, priors = Level(confidence_level, alternative), _priors(tau_scale, effect_sd)
+    return _fit(studies, prepare(studies, measure, ("RR",)), priors, null, level)
+
+
+@quiet
+def _fit(studies: Studies, tables: Tables, priors: Priors, null: float, level: Level) -> BayesEstimate:
+    log_null, tau_tail = checked_log_ratio("null", null), Level(level.confidence_level).tail
     model, skipped = _model(tables, priors)
-    tau_tail = Level(confidence_level).tail
 
     def summary(p: Posterior, members: Array) -> list[Array]:
         ratios = (np.exp(p.mu.quantile(q)) for q in (0.5, level.tail, 1 - level.tail))
@@ -228,7 +258,7 @@ def bayes(
     k = tables.count_informative()
     rests_on_prior = _explain(tables, k, skipped, converged)
     return BayesEstimate(
-        method=f"Bayesian {'hypergeometric' if measure == 'OR' else 'binomial'}-normal model",
+        method=f"Bayesian {'hypergeometric' if tables.measure == 'OR' else 'binomial'}-normal model",
         se=sd,
         pvalue=level.pvalue_from_tails(less=above, greater=below),
         tau2=tau**2,
@@ -245,17 +275,25 @@ def bayes(
     )
 
 
-def _checked(name: str, scale: object) -> float:
-    if isinstance(scale, bool) or not isinstance(scale, Real) or not _SCALES[0] <= float(scale) <= _SCALES[1]:
-        raise InputError(
-            f"{name} must be a number from {_SCALES[0]} to {_SCALES[1]}, not {scale!r}. "
-            "It is a standard deviation on the scale of the log ratio."
-        )
-    return float(scale)
+def _priors(tau_scale: float, effect_sd: float) -> Priors:
+    lowest, highest = _SCALES
+    for name, scale in (("tau_scale", tau_scale), ("effect_sd", effect_sd)):
+        if isinstance(scale, bool) or not isinstance(scale, Real) or not lowest <= float(scale) <= highest:
+            raise InputError(
+                f"{name} must be a number from {lowest} to {highest}, not {scale!r}. "
+                "It is a standard deviation on the scale of the log ratio."
+            )
+    return Priors(float(tau_scale), float(effect_sd))
+
+
+def _conditional(tables: Tables) -> Tables:
+    """The tables as the likelihood sees them: it takes a risk ratio for a ratio of rates."""
+    return replace(tables, measure="IRR") if tables.measure == "RR" else tables
 
 
 def _model(tables: Tables, priors: Priors) -> tuple[Model, Array]:
     """The model, in which a member that is skipped has no events; and the mask of those."""
+    tables = _conditional(tables)
     fewest, most = support(tables)
     skipped = (most - fewest > _MOST_TABLES).any(axis=-1) & (tables.measure == "OR")
     kept = ~skipped[..., None]
@@ -265,7 +303,7 @@ def _model(tables: Tables, priors: Priors) -> tuple[Model, Array]:
 def _explain(tables: Tables, k: Array, skipped: Array, converged: Array) -> Array:
     """Write the notes, and return where the answer rests on the prior."""
     notes = tables.notes
-    lowest, highest = ((tables.a == end).all(axis=-1) & ~skipped for end in support(tables))
+    lowest, highest = ((tables.a == end).all(axis=-1) & ~skipped for end in support(_conditional(tables)))
     notes.add(
         skipped,
         f"Skipped: one study's margins allow more than {_MOST_TABLES:,} tables, too many for the exact "
