@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from rarema.numerics.arrays import Array, Value
 
 _NAMES_SHOWN = 6
+
+Remark: TypeAlias = tuple[Value, str, dict[str, Value]]
+"""The members that it concerns, its text, and the values of its fields."""
 
 
 class Notes:
@@ -23,7 +26,7 @@ class Notes:
 
     def __init__(self, labels: Sequence[str] = (), earlier: Notes | None = None) -> None:
         self._labels, self._earlier = labels, earlier
-        self._entries: list[tuple[Value, bool, str, dict[str, Value]]] = []
+        self._entries: list[tuple[Value, bool, str, dict[str, Value]] | Callable[[], Remark]] = []
 
     def add(self, where: Value, text: str, **values: Value) -> None:
         """Say `text` of the members where the mask holds. `values` fill its fields, member by member."""
@@ -32,6 +35,10 @@ class Notes:
     def add_studies(self, which: Array, text: str) -> None:
         """Say `text` of the members with a study in the mask. `{studies}` becomes their number and names."""
         self._entries.append((which, True, text, {}))
+
+    def add_when_read(self, work: Callable[[], Remark]) -> None:
+        """For a remark that costs more than the result: a simulation never reads it. `work` must pickle."""
+        self._entries.append(work)
 
     def render(self, batch_shape: tuple[int, ...], labels: Sequence[Sequence[str]] | None = None) -> Any:
         """A tuple of sentences for one meta-analysis; an array of such tuples for a batch.
@@ -44,7 +51,11 @@ class Notes:
             texts = (
                 list(self._earlier.render(batch_shape).flat) if batch_shape else [self._earlier.render(())]
             )
-        for mask, by_study, text, values in self._entries:
+        for entry in self._entries:
+            if callable(entry):
+                (mask, text, values), by_study = entry(), False
+            else:
+                mask, by_study, text, values = entry
             if not np.count_nonzero(mask):
                 continue
             if by_study:
