@@ -12,7 +12,7 @@ from rarema.core.measures import MEASURES, RATIOS
 from rarema.core.method import Cost, Method
 from rarema.core.studies import Studies
 from rarema.core.tables import prepare
-from rarema.methods.bayes.estimator import bayes
+from rarema.methods.bayes.estimator import bayes, bayes_risk_ratio
 from rarema.methods.bootstrap.intervals import bootstrap
 from rarema.methods.exact.conditional import exact_conditional
 from rarema.methods.homogeneity.testing import homogeneity_test
@@ -48,6 +48,9 @@ _MH_WITH = "the Mantel-Haenszel method [@mantel1959], with "
 _GREENLAND_ROBINS = "Greenland-Robins variance [@greenland1985]"
 _REML = "the REML estimate of τ² [@viechtbauer2005]"
 _HKSJ = "Hartung-Knapp-Sidik-Jonkman interval"
+_BAYESIAN = ("a Bayesian {}-normal model [@stijnen2010], with a normal prior of standard deviation 2.82 for "
+             "the mean log ratio [@gunhan2020] and a half-normal prior of scale 1 for τ, giving the "
+             "posterior median and an equal-tailed credible interval")
 _SUMS, _ROOTS, _WEIGHTED_MEAN = Cost(0.1), Cost(2.0, 0.1), Cost(0.4, 0.1)
 
 
@@ -153,11 +156,10 @@ _ESTIMATORS = [
             (Cost(16.0, 0.3, 0.04), Cost(120.0, 0.25, 0.04), Cost(1.0, 0.5, 0.04))),
     *_mixed("binomial-normal", _OR_IRR, "sky", "p", (Cost(8.0), Cost(70.0), Cost(0.5))),
     Method("bayes", "Bayesian", bayes, _OR_IRR, "mean",
-           wording={measure: f"a Bayesian {model}-normal model [@stijnen2010], with a normal prior of "
-                    "standard deviation 2.82 for the mean log ratio [@gunhan2020] and a half-normal prior of "
-                    "scale 1 for τ, giving the posterior median and an equal-tailed credible interval"
-                    for measure, model in (("OR", "hypergeometric"), ("IRR", "binomial"))},
+           wording={"OR": _BAYESIAN.format("hypergeometric"), "IRR": _BAYESIAN.format("binomial")},
            look=("green", "o", "-"), cost=Cost(6.0, 0.2), sound=True),
+    Method("bayes-risk-ratio", "Bayesian, binomial", bayes_risk_ratio, ("RR",), "mean",
+           wording=_BAYESIAN.format("binomial"), look=("green", "o", "-"), cost=Cost(6.0, 0.2), sound=True),
     Method("bayes-difference", "Mantel-Haenszel, Bayesian widening", widened_difference, ("RD", "IRD"),
            "weighted",
            wording=_MH_WITH + "the Miettinen-Nurminen interval [@miettinen1985], widened to take in the "
