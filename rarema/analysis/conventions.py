@@ -19,6 +19,8 @@ class Rules:
 
     interval: str | None = None
     pool_double_zeros: bool = True  # In the Mantel-Haenszel sums.
+    double_zeros: str = "double-zero"  # What is left out as such: see `Correction`.
+    extreme_ratios: bool = True  # Whether an estimate of 0 or infinity is reported.
     correct_sums: bool = False
     correct_variances: bool = False  # Of a Mantel-Haenszel difference.
     correct_variance_weights: bool = False
@@ -79,6 +81,8 @@ def _metafor(measure: str, random: bool) -> _Changes:
         ]
     if measure == "RD":
         return [("A Wald interval with Sato's variance", {"interval": "sato"})]
+    if measure in RATIOS:
+        return [("The same, but a ratio of 0 or infinity is given as NA", {"extreme_ratios": False})]
     return [("No change: the raw counts, and the same interval", {})]
 
 
@@ -86,8 +90,12 @@ def _cochrane(measure: str, program: str, random: bool) -> _Changes:
     """metan and RevMan share nearly all their formulas."""
     changes: _Changes
     if measure in RATIOS:
+        # Only RevMan's risk ratio keeps a study in which every patient had the event.
+        left_out, kind = "Double-zero studies", "double-zero"
+        if program == "revman" and measure == "RR":
+            left_out, kind = "Studies without events", "no-events"
         changes = [
-            ("Double-zero studies are left out", {"pool_double_zeros": False}),
+            (f"{left_out} are left out", {"pool_double_zeros": False, "double_zeros": kind}),
             ("0.5 is added to each cell of a study with a zero cell", {"correct_sums": True}),
         ]
     else:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -50,12 +50,14 @@ def emulate(
     r"""The result that RevMan 5, metafor or Stata's metan gives with its default settings.
 
     RevMan and metan add 0.5 to each cell of a study with a zero cell, even for a Mantel-Haenszel ratio, and
-    leave double-zero studies out of ratios. They measure
+    leave double-zero studies out of ratios, though RevMan keeps in a risk ratio those with an event in every
+    patient. They measure
 
     .. math:: Q = \sum_i (y_i - \hat\theta_{MH})^2 / v_i
 
     from that corrected estimate, and their random-effects model takes the DerSimonian-Laird τ² from this Q.
-    metafor's ``rma.mh`` pools the raw counts; its ``rma`` corrects, keeps double-zero studies and uses REML.
+    metafor's ``rma.mh`` pools the raw counts, and has no estimate if a sum is 0; its ``rma`` corrects, keeps
+    double-zero studies and uses REML.
 
     Parameters
     ----------
@@ -63,6 +65,8 @@ def emulate(
     measure : {"OR", "RR", "RD", "IRR", "IRD"}
         Only metafor pools rates.
     program : {"revman", "metafor", "metan"}
+        "revman" is RevMan 5. Since January 2025 RevMan on the web also offers REML, HKSJ and prediction
+        intervals: for those see :func:`inverse_variance`.
         "metan" is version 3. From version 4 it no longer corrects a Mantel-Haenszel estimate by default.
     random : bool
         False for Mantel-Haenszel, True for the program's random-effects model.
@@ -77,10 +81,12 @@ def emulate(
 
     Notes
     -----
-    Do not use it for your own analysis of rare events: the correction pulls a ratio towards 1. Use it to
+    Do not use it for your own analysis of rare events: the correction biases a ratio. Use it to
     reproduce a published figure, and :func:`explain_programs` to see where a difference comes from.
 
-    Sources: the output of metafor 3.8-1 and of RevMan 5.2, Figure 1 of the 2021 manuscript on
+    References
+    ----------
+    The output of metafor 3.8-1 and of RevMan 5.2, Figure 1 of the 2021 manuscript on
     Mantel-Haenszel intervals, and the programs' documentation.
 
     Examples
@@ -94,13 +100,6 @@ def emulate(
     name = f"As {PROGRAMS[program]}, {'random effects' if random else 'Mantel-Haenszel'}"
     result = _fit(studies, measure, last.rules, Level(confidence_level, alternative), name)
     result._notes.add(True, f"{last.evidence}.")
-    if program == "revman" and measure == "RR":
-        tables = prepare(studies, measure)
-        result._notes.add_studies(
-            tables.double_zero & (tables.events > 0),
-            "That review has no study with an event in every patient. RevMan may keep what is left out "
-            "here: {studies}.",
-        )
     return result
 
 
@@ -160,11 +159,15 @@ def explain_programs(
 
 def _fit(studies: Studies, measure: str, rules: Rules, level: Level, name: str) -> EmulatedEstimate:
     pooling = Correction(
-        0.5 * rules.correct_sums, leave_out=None if rules.pool_double_zeros else "double-zero"
+        0.5 * rules.correct_sums, leave_out=None if rules.pool_double_zeros else rules.double_zeros
     )
     common = mantel_haenszel(studies, measure, interval=rules.interval, correction=pooling, **vars(level))
+    if not rules.extreme_ratios:
+        extreme = (common.estimate == 0) | np.isinf(common.estimate)
+        common._notes.add(extreme, "The program gives NA for such a ratio, so here it is undefined.")
+        common = replace(common, estimate=np.where(extreme, np.nan, common.estimate))
     raw = prepare(studies, measure)
-    weighing = Correction(0.5, leave_out=None if rules.weigh_double_zeros else "double-zero")
+    weighing = Correction(0.5, leave_out=None if rules.weigh_double_zeros else rules.double_zeros)
     corrected = prepare(studies, measure, correction=weighing)
     y, v, k = usable_effects(corrected)
     if not rules.correct_differences:

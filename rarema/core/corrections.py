@@ -22,13 +22,14 @@ class Correction:
     studies : {"zero-cell", "double-zero", "all"}
         Which studies receive it. A double-zero study has no events in either arm or, its mirror image,
         an event in every patient.
-    leave_out : {None, "double-zero", "zero-cell"}
+    leave_out : {None, "no-events", "double-zero", "zero-cell"}
         Which studies are dropped before anything is added.
 
     Notes
     -----
-    A correction invents events. When events are rare it pulls a ratio towards 1, so use one only for a
-    method that cannot work without it, or to reproduce another program.
+    A correction invents events. When events are rare it pulls a ratio towards 1 if the arms are equal, and
+    away from the truth in either direction if they are not. Use one only for a method that cannot work
+    without it, or to reproduce another program.
 
     Examples
     --------
@@ -52,7 +53,8 @@ class Correction:
                 f"A correction is a number of at least 0, 'arm-size' or 'person-time', not {self.amount!r}."
             )
         check_choice("choice of studies to correct", self.studies, ("zero-cell", "double-zero", "all"))
-        check_choice("choice of studies to leave out", self.leave_out, (None, "double-zero", "zero-cell"))
+        kinds = (None, "no-events", "double-zero", "zero-cell")
+        check_choice("choice of studies to leave out", self.leave_out, kinds)
 
 
 CorrectionLike: TypeAlias = Correction | float | str | None

@@ -146,7 +146,9 @@ def prepare(
 
 
 def _correct(tables: Tables, studies: Studies, rule: Correction) -> Tables:
-    if rule.leave_out == "double-zero":
+    if rule.leave_out == "no-events":
+        tables = tables.without(tables.events == 0, "Left out as double-zero: {studies}.")
+    elif rule.leave_out == "double-zero":
         tables = tables.without(tables.double_zero, "Left out as double-zero: {studies}.")
     elif rule.leave_out == "zero-cell":
         tables = tables.without(tables.zero_cell, "Left out because a cell is zero: {studies}.")

@@ -11,6 +11,7 @@ from rarema.core.measures import to_analysis_scale
 from tests import FROM_OUTSIDE
 
 METAFOR = pd.read_csv(FROM_OUTSIDE / "emulate.csv")
+EDGES = pd.read_csv(FROM_OUTSIDE / "emulate_edges.csv")
 SPARSE = rm.Studies([0, 0, 3, 1], [20, 30, 25, 40], [2, 0, 1, 9], [22, 15, 25, 38])
 
 
@@ -27,13 +28,32 @@ def test_revman_s_ratios_equal_metafor_s_under_the_same_correction():
     rows = METAFOR.dropna(subset="corrected_theta")
     assert len(rows) == 16
     for row in rows.itertuples():
-        result = rm.emulate(rm.load_dataset(row.dataset), row.measure, "revman")
+        # Myeloma has a study with only events, which metafor's rule drops, as metan does.
+        program = "metan" if (row.dataset, row.measure) == ("myeloma", "RR") else "revman"
+        result = rm.emulate(rm.load_dataset(row.dataset), row.measure, program)
         assert [np.log(result.estimate), result.se] == pytest.approx([row.corrected_theta, row.corrected_se])
 
 
-def test_a_study_with_only_events_is_flagged_for_revman():
-    notes = rm.emulate(rm.Studies([9, 1], 9, [9, 3], 9), "RR", "revman").notes
-    assert any("RevMan may keep" in note and "Study 1" in note for note in notes)
+@pytest.mark.parametrize("row", list(EDGES.itertuples()), ids=lambda r: f"{r.case}-{r.measure}")
+def test_metafor_is_reproduced_where_a_sum_is_zero_or_everyone_has_the_event(row):
+    treated, control = (np.array(x.split(), dtype=int) for x in (row.treated, row.control))
+    result = rm.emulate(rm.Studies(treated, [9, 20, 30], control, [12, 20, 25]), row.measure, "metafor")
+    assert [np.log(result.estimate), result.se] == pytest.approx([row.theta, row.se], nan_ok=True)
+    assert any("gives NA" in note for note in result.notes) == row.case.endswith(
+        ("treated event", "control event")
+    )
+
+
+def test_revman_keeps_a_study_with_only_events_in_a_risk_ratio_and_metan_does_not():
+    studies = rm.Studies([9, 1, 0], 9, [9, 3, 0], 9)
+    # The first study is 9.5/10 against 9.5/10, and the third has no weight in either program.
+    variances = np.array([2 * (1 / 9.5 - 1 / 10), 1 + 1 / 3 - 2 / 9])
+    revman, mean = (rm.emulate(studies, "RR", "revman", random) for random in (False, True))
+    assert (revman.n_used, revman.estimate) == (2, pytest.approx((4.75 + 0.5) / (4.75 + 1.5)))
+    assert revman.q == pytest.approx(np.sum((np.log([1, 1 / 3]) - np.log(0.84)) ** 2 / variances))
+    assert mean.se == pytest.approx(np.sum(1 / (variances + mean.tau2)) ** -0.5)
+    assert rm.emulate(studies, "RR", "metan").estimate == pytest.approx(1 / 3)
+    assert rm.emulate(studies, "OR", "revman").n_used == 1
 
 
 def test_revman_s_stored_results_are_reproduced_for_every_outcome_and_subgroup(reference_data):

@@ -1,4 +1,4 @@
-# What metafor's rma.mh and rma give with their default settings, for tests/test_emulate.py.
+# What metafor's rma.mh and rma give with their default settings, for tests/analysis/test_emulate.py.
 # From the top folder: Rscript tests/reference/emulate.R
 suppressMessages(library(metafor))
 

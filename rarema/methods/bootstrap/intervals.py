@@ -17,6 +17,7 @@ from rarema.core.tables import Tables, prepare
 from rarema.methods.bootstrap.distribution import BY_RANK, SPREAD, Resamples, snap
 from rarema.methods.bootstrap.resamples import resampled_estimates
 from rarema.methods.mantel_haenszel.mh_terms import leave_one_out, pooled, terms
+from rarema.methods.mantel_haenszel.narrower import note_if_narrower
 from rarema.numerics.arrays import Array, Seed, Value, quiet, total
 
 _INTERVALS = {"percentile": "percentile", "variance": "variance", "bca": "BCa"}
@@ -153,6 +154,7 @@ def bootstrap_intervals(
             summary["se"] == 0 if name == "variance" else summary[f"{name} low"] == summary[f"{name} high"],
             "The resamples that count hardly vary, so the interval has no margin and cannot be trusted.",
         )
+        note_if_narrower(own, level, fields)
         results[name] = BootstrapEstimate(
             method=f"Mantel-Haenszel, bootstrap {_INTERVALS[name]} interval",
             n_used=n_used,

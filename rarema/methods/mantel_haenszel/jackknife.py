@@ -8,6 +8,7 @@ from rarema.core.inference import Level
 from rarema.core.measures import to_analysis_scale
 from rarema.core.tables import Tables
 from rarema.methods.mantel_haenszel.mh_terms import leave_one_out, pooled
+from rarema.methods.mantel_haenszel.narrower import note_if_narrower
 from rarema.numerics.arrays import total
 
 
@@ -29,4 +30,6 @@ def jackknife(tables: Tables, level: Level) -> dict[str, Any]:
         ~np.isfinite(others) & (finite & (k >= 2))[..., np.newaxis],
         "The jackknife interval is undefined, because the estimate becomes 0 or infinite without {studies}.",
     )
-    return level.wald(tables, theta, np.where(k < 2, np.nan, se), df=k - 1)
+    fields = level.wald(tables, theta, np.where(k < 2, np.nan, se), df=k - 1)
+    note_if_narrower(tables, level, fields)
+    return fields

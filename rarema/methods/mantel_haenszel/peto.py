@@ -1,5 +1,7 @@
 """Peto's one-step odds ratio, and the Cochran-Mantel-Haenszel test that shares its sums."""
 
+from functools import partial
+
 import numpy as np
 from scipy import special
 
@@ -7,10 +9,19 @@ from rarema.core.corrections import CorrectionLike
 from rarema.core.errors import check_choice
 from rarema.core.inference import Level, explain_extreme_ratio
 from rarema.core.measures import check_served
-from rarema.core.results import Estimate, TestResult
+from rarema.core.notes import Remark
+from rarema.core.results import Estimate, TestResult, format_number
 from rarema.core.studies import Studies
 from rarema.core.tables import Tables, prepare
-from rarema.numerics.arrays import Array, quiet
+from rarema.methods.exact.conditional import exact_conditional
+from rarema.numerics.arrays import Array, Value, quiet
+
+# An error is worth a note if it passes both: half a standard error, and a tenth of the ratio.
+_FAR_IN_ERRORS, _FAR_AS_A_FACTOR = 0.5, 1.1
+_FAR_OFF = (
+    "Peto's estimate is far from the conditional estimate, {conditional}, which it approximates by one step "
+    "from no effect. That step goes astray when the effect is large or the arms are unequal."
+)
 
 
 def excess_and_variance(t: Tables) -> tuple[Array, Array]:
@@ -51,9 +62,11 @@ def peto(
     Notes
     -----
     Do not use it when the arms are unbalanced or the effect is large: one step then lands far from the
-    odds ratio, however many patients there are.
+    odds ratio, however many patients there are. A note says so when it does.
 
-    Source: Yusuf et al. (1985), as given by Knapp, Rücker and Schwarzer (2016), equations 5 to 7.
+    References
+    ----------
+    Yusuf et al. (1985), as given by Knapp, Rücker and Schwarzer (2016), equations 5 to 7.
 
     Examples
     --------
@@ -68,9 +81,20 @@ def peto(
     excess, variance = map(tables.total, excess_and_variance(tables))
     theta = excess / variance
     explain_extreme_ratio(tables, theta)
+    if correction is None:
+        tables.notes.add_when_read(partial(_far_off, studies, theta, variance**-0.5))
     return Estimate(
         method="Peto", n_used=tables.count_informative(), **level.wald(tables, theta, variance**-0.5)
     )
+
+
+@quiet
+def _far_off(studies: Studies, theta: Value, se: Value) -> Remark:
+    """Where the one step has landed far from the maximum towards which it was taken."""
+    conditional = exact_conditional(studies).estimate
+    gap = np.abs(np.log(conditional) - theta)
+    far = np.isfinite(theta) & (gap > np.maximum(_FAR_IN_ERRORS * se, np.log(_FAR_AS_A_FACTOR)))
+    return far, _FAR_OFF, {"conditional": np.vectorize(format_number, otypes=[object])(conditional)}
 
 
 @quiet
@@ -99,7 +123,9 @@ def cochran_mantel_haenszel(
     -----
     Do not use it to look for effects that point in opposite directions: they cancel in the sum.
 
-    Source: Mantel and Haenszel (1959), as used by Knapp, Rücker and Schwarzer (2016).
+    References
+    ----------
+    Mantel and Haenszel (1959), as used by Knapp, Rücker and Schwarzer (2016).
 
     Examples
     --------
