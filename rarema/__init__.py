@@ -36,7 +36,7 @@ from rarema.simulation.calibration.run import calibrate
 from rarema.simulation.engine import simulate
 from rarema.simulation.scenario import Scenario
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Correction",
