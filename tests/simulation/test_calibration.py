@@ -11,10 +11,11 @@ from scipy import special, stats
 
 import rarema as rm
 from rarema import plots
-from rarema.core.measures import MEASURES, RATIOS
+from rarema.core.measures import MEASURES, RATES, RATIOS
+from rarema.core.resources import DATA
 from rarema.core.tables import prepare
 from rarema.simulation.calibration import verdict
-from rarema.simulation.calibration.budget import share_out
+from rarema.simulation.calibration.budget import plan_replications, share_out
 from rarema.simulation.calibration.design import OwnTrials, shrunk_risks
 
 QUICK = ["mantel-haenszel", "mantel-haenszel-jackknife", "inverse-variance"]
@@ -179,6 +180,15 @@ def test_hard_cases_get_a_verdict(counts, measure):
     assert len(table.attrs["verdict"]) == 2
 
 
+def test_effects_that_vary_in_both_arms_keep_the_weighted_average_at_the_median():
+    # E exp(μ + u/2) / E exp(−u/2) is exp(μ), where E exp(μ + u) is exp(μ + τ²/2).
+    grid = {"effects": [4], "tau2": [0.5], "methods": "mantel-haenszel", "n_replications": 2000}
+    many = rm.Studies(np.full(100, 20), 5000, np.full(100, 20), 5000)
+    for measure in RATIOS:
+        (both,) = calibrate(many, measure, varies_in="both", **grid).itertuples()
+        assert (both.truth, both.bias) == pytest.approx((4, 0), abs=0.03)
+
+
 def test_the_number_of_workers_changes_nothing():
     alone, shared = (calibrate(UNEVEN, n_replications=600, workers=workers) for workers in (1, 2))
     pd.testing.assert_frame_equal(alone, shared, check_exact=True)
@@ -211,6 +221,45 @@ def test_the_budget_thins_dear_methods_and_skips_the_dearest():
     assert plan == {"dear": 500, "cheap": 2000, "dearest": 0}
 
 
+def test_the_methods_to_avoid_give_way_to_the_sound_ones():
+    methods = {name: rm.catalog.get(name) for name in ("peto", "firth", "collapsed")}
+    costs = {"peto": 0.001, "firth": 0.004, "collapsed": 0.01}
+    assert plan_replications(methods, costs, 2000, 9, []) == {"peto": 1000, "firth": 2000, "collapsed": 0}
+    assert plan_replications(methods, costs, 2000, 9, ["collapsed"])["collapsed"] == 2000
+
+
+@pytest.mark.parametrize("dataset", [path.stem for path in sorted((DATA / "trials").glob("*.csv"))])
+def test_the_recommended_methods_get_every_replication_whatever_the_budget(dataset, monkeypatch):
+    def stop(scenarios, **options):
+        raise StopIteration({name: x.n_replications for x in scenarios for name in x.methods})
+
+    monkeypatch.setattr("rarema.simulation.calibration.run.simulate", stop)
+    studies = rm.load_dataset(dataset)
+    for measure in MEASURES if studies.has_sizes else RATES:
+        with pytest.raises(StopIteration) as planned:
+            rm.calibrate(studies, measure, budget=1e-9)
+        for effects in ("common", "vary"):
+            assert planned.value.value[rm.primary_method(studies, measure, effects=effects).method] == 2000
+
+
+def test_a_method_is_judged_by_its_worst_scenario():
+    table = pd.DataFrame(
+        {
+            "effect": [1, 4, 1, 4],
+            "tau2": [0, 0, 0.5, 0.5],
+            "coverage": [0.96, 0.93, 0.8, 0.95],
+            "undefined": [0.0, 0.01, 0.03, 0.0],
+            "median_bias": [0.0, -0.2, 0.3, 0.1],
+            "verdict": ["holds", "unclear", "too low", "holds"],
+        }
+    ).assign(method="peto", label="Peto", median_width=1.0, estimand="common effect")
+    worst = [
+        x.loc["peto", ["verdict", "coverage", "undefined", "bias"]] for x in verdict.by_method(table).values()
+    ]
+    assert [list(x) for x in worst] == [["unclear", 0.93, 0.01, 0.2], ["too low", 0.8, 0.03, 0.3]]
+    assert all("no method is shown to hold" in words for words in verdict.in_words(table))
+
+
 def test_big_data_are_thinned_or_skipped_with_a_note():
     big = rm.Studies(np.full(600, 20), 1000, np.full(600, 25), 1000)
     methods = ["peto", "binomial-regression-fixed", "hypergeometric-normal-profile"]
@@ -229,6 +278,8 @@ def test_big_data_are_thinned_or_skipped_with_a_note():
         ({"effects": [5], "measure": "RD"}, "as a fraction"),
         ({"tau2": [-1]}, "variance"),
         ({"methods": ["petto"]}, "Did you mean 'peto'"),
+        ({"first": ["petto"]}, "Did you mean 'peto'"),
+        ({"varies_in": "both", "measure": "RD"}, "varies_in for the risk difference"),
         ({"methods": []}, "at least one"),
         ({"n_replications": 0}, "n_replications"),
         ({"budget": 0}, "positive"),

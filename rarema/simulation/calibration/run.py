@@ -30,6 +30,10 @@ if TYPE_CHECKING:
 
 _RATIO_GRID = ((0.25, 1.0, 4.0), (0.0, 0.5))
 _LARGEST_DIFFERENCE = 0.2
+_ARMS = {
+    "treated": (0.0, "through the treated risk alone, which is the harder test of a random-effects model"),
+    "both": (0.5, "through the risks of both arms alike"),
+}
 _SECONDS_FOR_A_REPLICATION = 0.1
 _STUDIES_IN_A_CHUNK = 100_000
 _COLUMNS = [
@@ -50,6 +54,7 @@ def calibrate(
     methods: str | Sequence[str] | None = None,
     effects: Sequence[float] | None = None,
     tau2: Sequence[float] | None = None,
+    varies_in: str = "treated",
     budget: float | None = None,
     first: Sequence[str] = (),
     progress: bool | None = None,
@@ -83,6 +88,9 @@ def calibrate(
     tau2 : sequence of float, optional
         The variances of the effects on the analysis scale. By default 0 and 0.5 for a ratio, and 0 and
         (d / 2)² for a difference. Each is paired with each of the `effects`.
+    varies_in : {"treated", "both"}
+        Whether a study's own ratio moves its treated risk alone, or both risks by as much in opposite
+        directions. The first is the harder test of a random-effects model. A difference always varies so.
     budget : float, optional
         Seconds of processor time, by an estimate from the size of the data. By default a tenth of
         `n_replications`. To keep within it methods get fewer replications, or are skipped if they cannot
@@ -125,6 +133,9 @@ def calibrate(
     Level(confidence_level)
     check_count("n_replications", n_replications)
     tables = prepare(studies, measure)
+    check_choice(
+        f"varies_in for the {MEASURES[measure]}", varies_in, _ARMS if measure in RATIOS else ("treated",)
+    )
     if studies.batch_shape:
         raise InputError("calibrate takes one meta-analysis, not a batch. Choose one with member().")
     if not tables.count():
@@ -137,7 +148,7 @@ def calibrate(
     plan = _plan(tables, chosen, n_replications, len(grid), budget, ahead)
     scenarios = []
     for variance, effect in grid:
-        design = OwnTrials.like(tables, effect, variance)
+        design = OwnTrials.like(tables, effect, variance, _ARMS[varies_in][0])
         truths = design.truths()
         truth = {name: truths[target(method, variance)] for name, method in chosen.items()}
         labels = {"effect": effect, "tau2": variance, "no_events": design.chance_of_no_events()}
@@ -166,7 +177,7 @@ def calibrate(
     table = table.sort_values(["tau2", "effect", "place"], ignore_index=True)[_COLUMNS]
     notes = (
         verdict.rule(confidence_level, n_replications),
-        *_assumptions(tables, table),
+        *_assumptions(tables, table, varies_in),
         *_economies(plan, chosen, n_replications),
     )
     table.attrs = {"seed": seed, "verdict": verdict.in_words(table), "notes": notes}
@@ -233,7 +244,7 @@ def _plan(
     return plan
 
 
-def _assumptions(tables: Tables, table: pd.DataFrame) -> list[str]:
+def _assumptions(tables: Tables, table: pd.DataFrame, varies_in: str) -> list[str]:
     effects, variances = (", ".join(exact(x) for x in table[name].unique()) for name in ("effect", "tau2"))
     notes = [
         f"The scenarios pair each true {MEASURES[tables.measure]} ({effects}) with each τ² ({variances}). "
@@ -242,8 +253,8 @@ def _assumptions(tables: Tables, table: pd.DataFrame) -> list[str]:
     if varying := [name for name in TARGETS if name in set(table["estimand"][table["tau2"] > 0])]:
         meanings = "; ".join(TARGETS[name] for name in varying)
         notes.append(
-            "Where the effect varies, each method is judged against what it estimates, "
-            f"which is one of these: {meanings}."
+            f"Where the effect varies, it does so {_ARMS[varies_in][1]}. "
+            f"Each method is then judged against what it estimates, which is one of these: {meanings}."
         )
     if not tables.total(tables.events):
         notes.append("No study has an event, so the risks rest on half an event in all. They are a guess.")

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 HOLDS, UNCLEAR, OFTEN_UNDEFINED, TOO_LOW = GRADES = ("holds", "unclear", "often undefined", "too low")
 
 _MOST_MISSES = 1.5  # Times the nominal share of misses.
-_MOST_UNDEFINED = 0.05
+MOST_UNDEFINED = 0.05
 _STANDARD_ERRORS = 2
 _ABOUT_AS_NARROW = 1.02
 _NOTABLE_BIAS = 1 / 8  # Of the width, which for a 95% interval is about half a standard error.
@@ -44,7 +44,7 @@ def grade(table: pd.DataFrame) -> Array:
     enough = coverage >= pass_mark(level, n_intervals)
     short = ~enough & (coverage < level - _margin(level, n_intervals))
     excused = table["no_events"].to_numpy() * table["measure"].isin(RATIOS).to_numpy()
-    silent = (undefined - excused > _MOST_UNDEFINED) | (undefined == 1)
+    silent = (undefined - excused > MOST_UNDEFINED) | (undefined == 1)
     return np.select([short, silent, enough], [TOO_LOW, OFTEN_UNDEFINED, HOLDS], UNCLEAR)
 
 
@@ -86,7 +86,7 @@ def rule(confidence_level: float, n_replications: int) -> str:
     return (
         "A method holds its level if in every scenario its coverage is two Monte Carlo standard errors above "
         f"{lowest} (with {n_replications:,} replications, {needed}), and it fails to give an interval in at "
-        f"most {percent(_MOST_UNDEFINED)} of the replications (for a ratio, beyond those without any event). "
+        f"most {percent(MOST_UNDEFINED)} of the replications (for a ratio, beyond those without any event). "
         "Its coverage is too low if it misses that mark and is also two standard errors short of "
         f"{percent(confidence_level)}; in between it is unclear. "
         "The narrowest has the least median width on the analysis scale, averaged over the scenarios."
