@@ -9,7 +9,6 @@ import numpy as np
 
 from rarema import catalog
 from rarema.core.errors import InputError, check_choice
-from rarema.core.measures import RATES, RATIOS
 from rarema.core.notes import Notes
 from rarema.core.results import Estimate
 from rarema.core.studies import Studies
