@@ -183,11 +183,15 @@ def caveat(studies: Studies, measure: str = "OR", *, effects: str = "common") ->
 
 
 def accepted_methods(studies: Studies, measure: str = "OR", *, effects: str = "common") -> list[str]:
-    """The catalog names that the book would accept on these data, with the one that it recommends first."""
+    """The catalog names that the book would accept on these data, with the one that it recommends first.
+
+    They are the sound ones for that assumption, without Mantel-Haenszel's usual interval if the rule passed
+    it over.
+    """
     first = primary_method(studies, measure, effects=effects).method
     serving = catalog.methods_for(studies, measure).values()
     others = [m.name for m in serving if m.sound and (m.estimand == "common") == (effects == "common")]
-    return list(dict.fromkeys([first, *others]))
+    return list(dict.fromkeys([first, *(name for name in others if name != _MH)]))
 
 
 def recommended_methods(measure: str) -> list[str]:

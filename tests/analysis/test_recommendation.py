@@ -106,6 +106,11 @@ def test_the_accepted_methods_open_with_the_recommended_one_and_correct_no_zero(
         assert not any(rm.catalog.get(name).corrects_zeros for name in names)
 
 
+def test_the_usual_interval_is_accepted_only_with_enough_events():
+    assert MH in accepted_methods(splits(20).member(5), "RD")
+    assert accepted_methods(splits(19).member(5), "IRD") == [MN]
+
+
 def test_a_batch_and_an_unknown_assumption_are_refused():
     with pytest.raises(rm.InputError, match="not a batch"):
         rm.primary_method(splits(3))

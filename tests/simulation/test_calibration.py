@@ -225,6 +225,7 @@ def test_the_methods_to_avoid_give_way_to_the_sound_ones():
     methods = {name: rm.catalog.get(name) for name in ("peto", "firth", "collapsed")}
     costs = {"peto": 0.001, "firth": 0.004, "collapsed": 0.01}
     assert plan_replications(methods, costs, 2000, 9, []) == {"peto": 1000, "firth": 2000, "collapsed": 0}
+    assert plan_replications(methods, costs, 2000, 0.3, []) == dict.fromkeys(methods, 0)
     assert plan_replications(methods, costs, 2000, 9, ["collapsed"])["collapsed"] == 2000
 
 

@@ -34,7 +34,8 @@ def plan_replications(
 ) -> dict[str, int]:
     """The replications of each method, given the cost of one.
 
-    Those that come `first` are outside the budget. The other sound methods have the first call on it.
+    Those that come `first` are outside the budget. The other sound methods have the first call on it, and
+    no method to avoid gets more replications than any of those.
     """
     ahead = {name: cost for name, cost in costs.items() if name in first}
     plan = share_out(ahead, wanted, max(budget, wanted * _SECONDS_ASSURED))
@@ -42,8 +43,9 @@ def plan_replications(
         rank = {
             name: cost for name, cost in costs.items() if name not in first and methods[name].sound == sound
         }
-        plan |= share_out(rank, wanted, budget)
+        plan |= share_out(rank, wanted, budget) if wanted else dict.fromkeys(rank, 0)
         budget -= sum(plan[name] * cost for name, cost in rank.items())
+        wanted = min((plan[name] for name in rank), default=wanted)
     return {name: plan[name] for name in costs}
 
 

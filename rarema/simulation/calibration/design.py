@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from rarema.core.errors import InputError
 from rarema.core.measures import RATES, RATIOS, to_analysis_scale, to_natural_scale
@@ -58,6 +58,8 @@ def shrunk_risks(tables: Tables) -> Array:
     risks = (tables.events[tables.used] + added * overall) / (n + added)
     if is_rate:
         return risks * overall / np.average(risks, weights=n)
+    from scipy import optimize  # Slow to import.
+
     logits = special.logit(risks)
     shift = optimize.brentq(lambda x: np.average(special.expit(logits + x), weights=n) - overall, -30, 30)
     return special.expit(logits + shift)

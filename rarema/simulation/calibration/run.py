@@ -35,7 +35,7 @@ _ARMS = {
     "both": (0.5, "through the risks of both arms alike"),
 }
 _SECONDS_FOR_A_REPLICATION = 0.1
-_STUDIES_IN_A_CHUNK = 100_000
+_STUDIES_IN_A_CHUNK = 200_000  # Chunks are large, since methods work out each distinct table once a chunk.
 _COLUMNS = [
     *("method", "effect", "tau2", "coverage", "coverage_se", "bias", "width", "rejection_rate", "undefined"),
     *("verdict", "estimand", "truth", "median_bias", "median_width", "unbounded", "no_events"),
@@ -160,7 +160,7 @@ def calibrate(
                 labels=labels,
                 methods=[name for name in chosen if plan[name] == size],
                 n_replications=size,
-                chunk_size=int(np.clip(_STUDIES_IN_A_CHUNK // tables.count(), 1, 500)),
+                chunk_size=int(np.clip(_STUDIES_IN_A_CHUNK // tables.count(), 1, 2000)),
             )
             scenarios.append(scenario)
     table = simulate(
