@@ -81,11 +81,10 @@ def _mixed(model: str, measures: tuple[str, ...], colour: str, marker: str,
         Method(f"{model}-profile", f"{label}, profile", glmm, measures, "mean",
                {"model": model, "interval": "profile"},
                wording=f"{cited}, with a profile likelihood interval", look=(colour, "D", "--"),
-               cost=costs[1], sound=True),
+               cost=costs[1]),
         Method(f"{model}-common", f"{label}, common effect", glmm, measures, "common",
                {"model": model, "random": False},
-               wording=f"the common-effect form of {cited}", look=(colour, "s", ":"), cost=costs[2],
-               sound=True),
+               wording=f"the common-effect form of {cited}", look=(colour, "s", ":"), cost=costs[2]),
     ]
 
 
