@@ -148,6 +148,11 @@ def outcomes(
     >>> both = {name: rm.load_dataset(f"rosiglitazone_{name}") for name in ("mi", "cv_death")}
     >>> figure = plots.outcomes(rm.by_outcome(both, "OR"), reference=1.3)
     """
+    return draw(replace(outcome_sheet(table, reference, per), limits=limits, title=title))[0]
+
+
+def outcome_sheet(table: pd.DataFrame, reference: float, per: float) -> Sheet:
+    """The rows of `outcomes`, for drawing on one page or several."""
     measure, heading = _describe(table, per, "qvalue", source="by_outcome")
     rows = []
     for label, result in table.iterrows():
@@ -155,7 +160,7 @@ def outcomes(
         row = _row(str(label), result, per, style=_POINT if q <= SIGNAL else _HOLLOW)
         rows.append(replace(row, cells=[*row.cells, "–" if math.isnan(q) else formatting.pvalue(q)]))
     note = f"A filled point has a q-value of at most {SIGNAL}."
-    return draw(Sheet(rows, ("Outcome", heading, "q"), measure, per, 0, limits, reference, [note], title))[0]
+    return Sheet(rows, ("Outcome", heading, "q"), measure, per, guide=reference, footnotes=[note])
 
 
 def _describe(table: pd.DataFrame, per: float, *more: str, source: str = "compare") -> tuple[str, str]:
