@@ -12,6 +12,7 @@ from rarema.core.results import TestResult, format_number
 from rarema.core.studies import Studies
 from rarema.core.tables import Tables, prepare
 from rarema.methods.homogeneity.subgroup_scores import score_test
+from rarema.methods.likelihood.cautions import ENOUGH, adjusted_pvalue, rarer_outcome, warn_of_false_alarms
 from rarema.methods.likelihood.conditional_likelihood import ConditionalLikelihood, fit_in_slices, room
 from rarema.methods.likelihood.mixed_model import NOT_CONVERGED
 from rarema.methods.likelihood.regression import Regression
@@ -25,6 +26,7 @@ _MOST_SUBGROUPS = 50
 class SubgroupTest(TestResult):
     """A `TestResult` with the variance of the effect within subgroups."""
 
+    pvalue_adjusted: Value
     tau2: Value
     converged: Value
 
@@ -69,7 +71,9 @@ def subgroup_test(studies: Studies, measure: str = "OR", random: bool = False) -
     -------
     TestResult
         With `tau2`, the variance within subgroups, and `converged`. For a ratio, a subgroup without any
-        event does not count towards the degrees of freedom.
+        event does not count towards the degrees of freedom. With random effects, `pvalue_adjusted` refers
+        the statistic to the F distribution, which allows for the error in τ². It raises far fewer false
+        alarms than `pvalue`, and with fewer than ten studies it is conservative.
 
     Notes
     -----
@@ -79,9 +83,11 @@ def subgroup_test(studies: Studies, measure: str = "OR", random: bool = False) -
 
     References
     ----------
-    Stijnen, Hamza and Özdemir (2010), Statistics in Medicine 29, 3046-3067, for the likelihood.
+    Stijnen, Hamza and Özdemir (2010), Statistics in Medicine 29, 3046-3067, for the likelihood, as given by
+    Knapp, Rücker and Schwarzer (2016).
 
-    Miettinen and Nurminen (1985), Statistics in Medicine 4, 213-226, for the scores.
+    Miettinen and Nurminen (1985), Statistics in Medicine 4, 213-226, for the scores, as cited by
+    Klingenberg (2014).
 
     Examples
     --------
@@ -135,12 +141,17 @@ def subgroup_test(studies: Studies, measure: str = "OR", random: bool = False) -
             tau2 == np.inf,
             "Within subgroups the studies lean wholly one way or the other, so τ² is infinite.",
         )
+    pvalue = special.chdtrc(df, statistic)
+    adjusted = adjusted_pvalue(statistic, df, n_used, by_likelihood) + (0 if random else np.nan)
+    sparse = ((sizes > 0) & (rarer_outcome(tables) @ membership < ENOUGH)).any(axis=-1)
+    warn_of_false_alarms(notes, pvalue, adjusted, random, sparse)
     kind = "Conditional likelihood ratio" if by_likelihood else "Score"
     return SubgroupTest(
         method=f"{kind} test for subgroups, {'random effects' if random else 'common effects'}",
         statistic=statistic,
         df=df,
-        pvalue=special.chdtrc(df, statistic),
+        pvalue=pvalue,
+        pvalue_adjusted=adjusted,
         n_used=n_used,
         tau2=tau2,
         converged=converged,

@@ -127,7 +127,9 @@ def homogeneity_test(
     conservative when many of the patients have the event. Breslow-Day needs more than a few patients in
     each study.
 
-    Source: Böhning, Holling, Böhning and Sangnawakij (2021), equations 2, 5 and 7 to 11. The Breslow-Day
+    References
+    ----------
+    Böhning, Holling, Böhning and Sangnawakij (2021), equations 2, 5 and 7 to 11. The Breslow-Day
     test and Tarone's adjustment agree with metafor and statsmodels.
 
     Examples

@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 
 from rarema.core.corrections import CorrectionLike
-from rarema.core.errors import check_choice
+from rarema.core.errors import InputError, check_choice
 from rarema.core.inference import NO_STUDY, Level
 from rarema.core.measures import RATIOS, to_natural_scale
 from rarema.core.results import Estimate
 from rarema.core.studies import Studies
 from rarema.core.tables import Tables, prepare
+from rarema.methods.inverse_variance.spread import PREDICTIONS, given_rows, prediction_quantile
 from rarema.methods.inverse_variance.study_effects import effects
-from rarema.methods.inverse_variance.tau2 import estimate_tau2, inconsistency, weighted_fit
+from rarema.methods.inverse_variance.tau2 import estimate_tau2, inconsistency, q_profile, weighted_fit
 from rarema.numerics.arrays import Array, Value, quiet
 
 _MODELS = {
@@ -41,6 +42,11 @@ class InverseVarianceEstimate(Estimate):
     i2_high: Value
     prediction_low: Value
     prediction_high: Value
+    tau2_low: Value = np.nan
+    tau2_high: Value = np.nan
+
+    def _further_rows(self, base: type) -> list[tuple[str, str]]:
+        return given_rows(self, super()._further_rows(base), "tau2_low", "tau2_high")
 
 
 @quiet
@@ -51,6 +57,8 @@ def inverse_variance(
     tau2: str | None = None,
     interval: str = "wald",
     correction: CorrectionLike = 0.5,
+    tau2_interval: bool = False,
+    prediction: str | None = None,
     confidence_level: float = 0.95,
     alternative: str = "two-sided",
 ) -> InverseVarianceEstimate:
@@ -73,6 +81,12 @@ def inverse_variance(
     correction : Correction, float, str or None
         By default 0.5 is added to each cell of a study with a zero cell, and double-zero studies are kept.
         With None, a study that has no finite effect or no positive variance is left out.
+    tau2_interval : bool
+        Whether to find `tau2_low` and `tau2_high` by the Q-profile method, which is the same for every
+        estimator of τ².
+    prediction : {None, "normal", "t"}
+        The quantile of the prediction interval: by default that of the confidence interval. Student's t has
+        k − 2 degrees of freedom, and allows for the error in τ².
     confidence_level : float
     alternative : {"two-sided", "less", "greater"}
 
@@ -80,16 +94,22 @@ def inverse_variance(
     -------
     Estimate
         With `q`, `q_df`, `q_pvalue`; `h` and `i2`, which come from Q whatever the estimator of τ², each
-        with `_low` and `_high`; and `prediction_low` and `prediction_high`, which use the quantile of the
-        confidence interval. These further intervals are always two-sided.
+        with `_low` and `_high`; and `prediction_low` and `prediction_high`. These further intervals
+        are always two-sided.
 
     Notes
     -----
     Do not use it when events are rare. A study's weight then depends on its result, and the correction
     invents events; both pull a ratio towards 1.
 
-    Sources: Knapp, Rücker and Schwarzer (2016), equation 3; Piaget-Rossel and Taffé (2019),
-    sections 2.1 and 5.
+    References
+    ----------
+    Knapp, Rücker and Schwarzer (2016), Meta-analysis with binary outcome, a lecture at DAGStat, equation 3.
+
+    Piaget-Rossel and Taffé (2019), Biometrical Journal 61, 1557-1574, sections 2.1 and 5.
+
+    Viechtbauer (2007), Statistics in Medicine 26, 37-52, for the interval of τ², and Riley, Higgins and
+    Deeks (2011), BMJ 342, d549, for Student's t; both as cited in the manual of metafor.
 
     Examples
     --------
@@ -101,6 +121,12 @@ def inverse_variance(
     level = Level(confidence_level, alternative)
     check_choice("estimator of tau2", tau2, _MODELS)
     check_choice("interval", interval, _INTERVALS)
+    check_choice("value of tau2_interval", tau2_interval, (True, False))
+    check_choice("prediction", prediction, (None, *PREDICTIONS))
+    if tau2_interval and tau2 is None:
+        raise InputError(
+            "A common effect has no τ², and so no interval for it. Choose an estimator, such as tau2='reml'."
+        )
     tables = prepare(studies, measure, correction=correction)
     tables.notes.add(
         (tables.total(studies.events_treated + studies.events_control) == 0)
@@ -108,7 +134,9 @@ def inverse_variance(
         "No study has an event, so this result comes from the correction alone and is no evidence.",
     )
     method = f"Inverse variance, {_MODELS[tau2]}{_INTERVALS[interval]}"
-    return InverseVarianceEstimate(method=method, **_pool(tables, level, tau2, interval))
+    return InverseVarianceEstimate(
+        method=method, **_pool(tables, level, tau2, interval, tau2_interval, prediction)
+    )
 
 
 def usable_effects(tables: Tables) -> tuple[Array, Array, Array]:
@@ -122,7 +150,14 @@ def usable_effects(tables: Tables) -> tuple[Array, Array, Array]:
     return np.where(usable, y, 0.0), np.where(usable, v, np.inf), k
 
 
-def _pool(tables: Tables, level: Level, estimator: str | None, interval: str) -> dict[str, Any]:
+def _pool(
+    tables: Tables,
+    level: Level,
+    estimator: str | None,
+    interval: str,
+    tau2_interval: bool,
+    prediction: str | None,
+) -> dict[str, Any]:
     y, v, k = usable_effects(tables)
     weight, mean, q = weighted_fit(y, 1 / v)
     spread, tau2, between = q, np.full(q.shape, np.nan), np.zeros(q.shape)
@@ -147,10 +182,21 @@ def _pool(tables: Tables, level: Level, estimator: str | None, interval: str) ->
         text = "The studies agree exactly, so the HKSJ interval shrinks to a point. Use the modified form."
         tables.notes.add(variance == 0, text)
     both_sides = Level(level.confidence_level)
-    reach = both_sides.critical(df) * np.sqrt(variance + (between if estimator is None else tau2))
+    quantile = (
+        both_sides.critical(df)
+        if prediction is None
+        else prediction_quantile(both_sides, prediction, k, tables.notes)
+    )
+    limits = {}
+    if tau2_interval:
+        limits["tau2_low"], limits["tau2_high"] = q_profile(y, v, k, both_sides.tail)
+        text = "The studies agree more closely than chance allows at any τ², so its interval shrinks to 0."
+        tables.notes.add(limits["tau2_high"] == 0, text)
+    reach = quantile * np.sqrt(variance + (between if estimator is None else tau2))
     return {
         "n_used": k,
         "tau2": tau2,
+        **limits,
         **level.wald(tables, mean, np.sqrt(variance), df),
         **inconsistency(q, k, both_sides.critical()),
         "prediction_low": to_natural_scale(mean - reach, tables.measure),

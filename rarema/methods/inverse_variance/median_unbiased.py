@@ -54,7 +54,9 @@ def median_unbiased(
     Do not take the name to describe the pooled estimate. It behaves like inverse variance with a
     continuity correction, and shares its pull towards no effect when events are rare.
 
-    Source: Piaget-Rossel and Taffé (2019), section 2.5.
+    References
+    ----------
+    Piaget-Rossel and Taffé (2019), section 2.5.
 
     Examples
     --------

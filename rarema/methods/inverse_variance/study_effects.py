@@ -69,7 +69,9 @@ def study_effects(
     -----
     Do not rely on these intervals for a study with only a few events: they rest on a normal approximation.
 
-    Source: Knapp, Rücker and Schwarzer (2016), equations 1 and 2.
+    References
+    ----------
+    Knapp, Rücker and Schwarzer (2016), equations 1 and 2.
 
     Examples
     --------

@@ -3,6 +3,8 @@
 `y` and `v` are the studies' effects and variances. A study left out has y = 0 and an infinite variance.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import special
 
@@ -33,7 +35,7 @@ def estimate_tau2(y: Array, v: Array, k: Array, estimator: str) -> Array:
     tau2 = np.full(several.shape, np.nan)
     if several.any():
         y, v = y[several], v[several]
-        tau2[several] = _paule_mandel(y, v) if estimator == "pm" else _most_likely(y, v, estimator == "reml")
+        tau2[several] = _solve_q(y, v) if estimator == "pm" else _most_likely(y, v, estimator == "reml")
     return tau2
 
 
@@ -45,16 +47,29 @@ def _span(y: Array, v: Array) -> tuple[Array, Array]:
     return unit, 1 + 2 * spread**2 / unit
 
 
-def _paule_mandel(y: Array, v: Array) -> Array:
+def q_profile(y: Array, v: Array, k: Array, tail: float) -> Array:
+    """The limits of τ², as two rows: where the generalised Q meets its χ² quantiles (Viechtbauer 2007)."""
+    several = np.broadcast_to(k > 1, y.shape[:-1])
+    limits = np.full((2, *several.shape), np.nan)
+    for side, beyond in enumerate((tail, 1 - tail)):
+        limits[side, ...][several] = _solve_q(
+            y[several], v[several], lambda df, p=beyond: special.chdtri(df, p)
+        )
+    return limits
+
+
+def _solve_q(y: Array, v: Array, target: Callable[..., Array] = np.asarray) -> Array:
+    """The τ² at which the generalised Q equals `target(df)`. By default it is Paule and Mandel's."""
     unit, ceiling = _span(y, v)
     df = np.count_nonzero(np.isfinite(v), axis=-1) - 1
+    wanted = target(df)
 
     def excess(x: Array, members: Array) -> Array:
         w = 1 / (v[members] + (x * unit[members])[:, np.newaxis])
-        return weighted_fit(y[members], w)[2] - df[members]
+        return weighted_fit(y[members], w)[2] - wanted[members]
 
-    # There is no root exactly where Q falls short of its degrees of freedom at τ² = 0.
-    return np.nan_to_num(find_root(excess, np.zeros_like(unit), ceiling)) * unit
+    # There is no root exactly where Q falls short of its target at τ² = 0.
+    return np.nan_to_num(find_root(excess, np.zeros_like(unit), ceiling * np.maximum(df / wanted, 1))) * unit
 
 
 def _most_likely(y: Array, v: Array, restricted: bool) -> Array:

@@ -72,7 +72,9 @@ def beta_binomial(
     In R this is ``glmmTMB(cbind(events, n - events) ~ treated, family = betabinomial)`` with a row for
     each arm. Its dispersion parameter is :math:`1 / g`, so that :math:`\rho` is ``1 / (1 + sigma(fit))``.
 
-    Source: Kuss (2015), as cited by Piaget-Rossel and Taffé (2019).
+    References
+    ----------
+    Kuss (2015), as cited by Piaget-Rossel and Taffé (2019).
 
     Examples
     --------

@@ -1,5 +1,6 @@
 """Logistic regression of both arms' counts on treatment, with a common, fixed or random baseline."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -42,7 +43,9 @@ class RegressionEstimate(Estimate):
     log_likelihood: Value
 
 
-class _Regression(NamedTuple):
+class RegressionFit(NamedTuple):
+    """The log odds ratio θ, and the mean γ and variance σ² of the baseline logit, for each member."""
+
     theta: Array
     se: Array
     gamma: Array
@@ -91,7 +94,9 @@ def binomial_regression(
     studies, which misleads if the allocation ratio is tied to the risk. Fixed baselines overstate the
     effect when the arms hold only a handful of patients.
 
-    Source: Piaget-Rossel and Taffé (2019), equations 24 to 29.
+    References
+    ----------
+    Piaget-Rossel and Taffé (2019), Biometrical Journal 61, 1557-1574, equations 24 to 29.
 
     Examples
     --------
@@ -107,17 +112,17 @@ def binomial_regression(
     tables = prepare(studies, measure)
     flat = tables.flat()
 
-    def fit_rows(rows: slice) -> _Regression:
+    def fit_rows(rows: slice) -> RegressionFit:
         t = flat.rows(rows)
         if baseline == "random":
-            fit = _random_baseline(t, quadrature_points)
+            fit = random_baseline(t, quadrature_points)
         else:
-            fit = _common_baseline(t) if baseline == "common" else _fixed_baselines(t)
+            fit = common_baseline(t) if baseline == "common" else _fixed_baselines(t)
         constant = log_coefficient(t.a, t.b) + log_coefficient(t.c, t.d)
         return fit._replace(value=np.where(t.count() > 0, fit.value + t.total(constant), np.nan))
 
     columns = in_slices(fit_rows, len(flat.a), len(studies))
-    fit = _Regression(*(x.reshape(tables.batch_shape) for x in columns))
+    fit = RegressionFit(*(x.reshape(tables.batch_shape) for x in columns))
     _explain(tables, baseline, fit)
     return RegressionEstimate(
         method=f"Binomial regression, {_BASELINES[baseline]}",
@@ -136,14 +141,14 @@ def _log_likelihood(t: Tables, fitted: tuple[Array, ...]) -> Array:
     return t.total(np.sum([special.xlogy(seen, expected / size) for seen, expected, size in cells], axis=0))
 
 
-def _common_baseline(t: Tables) -> _Regression:
+def common_baseline(t: Tables) -> RegressionFit:
     one = collapse(t)
     theta, variance = (x[:, 0] for x in effects(one))
     gamma, value = np.log(one.c / one.d)[:, 0], _log_likelihood(one, (one.a, one.b, one.c, one.d))
-    return _Regression(theta, variance**0.5, gamma, theta * np.nan, value, np.ones(theta.shape, dtype=bool))
+    return RegressionFit(theta, variance**0.5, gamma, theta * np.nan, value, np.ones(theta.shape, dtype=bool))
 
 
-def _fixed_baselines(t: Tables) -> _Regression:
+def _fixed_baselines(t: Tables) -> RegressionFit:
     """At any odds ratio the best baselines fit each table's margins, so only one parameter is left."""
 
     def profile(x: Array, members: Array) -> Derivatives:
@@ -158,12 +163,11 @@ def _fixed_baselines(t: Tables) -> _Regression:
     finite, nothing = np.isfinite(start), np.full(start.shape, np.nan)
     value = np.where(finite, found.value, _log_likelihood(t, (t.a, t.b, t.c, t.d)))
     theta, se = np.where(finite, found.x[:, 0], start), variances(found.hessian)[:, 0] ** 0.5
-    return _Regression(theta, se, nothing, nothing, value, found.converged | ~finite)
+    return RegressionFit(theta, se, nothing, nothing, value, found.converged | ~finite)
 
 
-def _random_model(t: Tables, theta: Array, points: int | None) -> MixedModel:
-    layout = Layout(t.used)
-    a, b, c, d = (x[t.used] for x in (t.a, t.b, t.c, t.d))
+def two_arms(a: Array, b: Array, c: Array, d: Array) -> Callable[[Array, Array], Integrand]:
+    """The integrand of some studies at (μ, v, δ), if c : d has the logit u and a : b has u + δ."""
     zero = np.zeros(a.size)
     control, treated = Binomial(c, d, zero), Binomial(a, b, zero)
     own_effect = treated.rough_fit()[0] - control.rough_fit()[0]
@@ -181,8 +185,15 @@ def _random_model(t: Tables, theta: Array, points: int | None) -> MixedModel:
         parts = (control.take(studies), treated.take(studies)._replace(offset=parameters[2]))
         return Integrand(parts, centre, information[studies], breadth)
 
-    rough = integrand(np.arange(a.size), np.array([zero, zero, theta[layout.owner]])).centre
-    return MixedModel(layout, integrand, rough, information, 1e-14 * total(t.events), _limit(t), points)
+    return integrand
+
+
+def _random_model(t: Tables, theta: Array, points: int | None) -> MixedModel:
+    layout = Layout(t.used)
+    integrand, zero = two_arms(*(x[t.used] for x in (t.a, t.b, t.c, t.d))), np.zeros(layout.owner.size)
+    rough = integrand(np.arange(zero.size), np.array([zero, zero, theta[layout.owner]]))
+    rounding = 1e-14 * total(t.events)
+    return MixedModel(layout, integrand, rough.centre, rough.information, rounding, _limit(t), points)
 
 
 def _limit(t: Tables) -> Array:
@@ -195,8 +206,8 @@ def _limit(t: Tables) -> Array:
     return np.where(possible, saturated_multinomial(neither, both, up + down), -np.inf)
 
 
-def _random_baseline(t: Tables, points: int | None) -> _Regression:
-    result = _Regression(*(x.copy() for x in _common_baseline(t)))
+def random_baseline(t: Tables, points: int | None) -> RegressionFit:
+    result = RegressionFit(*(x.copy() for x in common_baseline(t)))
     members = np.flatnonzero(np.isfinite(result.theta) & (t.count() > 1))
     result.value[~np.isfinite(result.theta)] = np.nan
     result.sigma2[members] = 0
@@ -212,7 +223,7 @@ def _random_baseline(t: Tables, points: int | None) -> _Regression:
     return result
 
 
-def _explain(tables: Tables, baseline: str, fit: _Regression) -> None:
+def _explain(tables: Tables, baseline: str, fit: RegressionFit) -> None:
     notes, k, endless = tables.notes, tables.count(), fit.sigma2 == np.inf
     explain_extreme_ratio(tables, np.where(endless, 0.0, fit.theta))
     notes.add(np.isinf(fit.theta), NO_WALD_INTERVAL)

@@ -183,6 +183,16 @@ class ConditionalLikelihood:
         peak.value[members] = fit.value[moved]
         return peak
 
+    def tau2_limits(self, z: float) -> Array:
+        """The profile likelihood limits of τ², as two rows; nan where τ² is undefined."""
+        peak, limits = self.random, np.full((2, self.k.size), np.nan)
+        members = np.flatnonzero(~np.isnan(peak.tau2))
+        start = np.stack([self.common.mu[members], np.zeros(members.size)], axis=-1)
+        limits[:, members] = self.model.variance_limits(
+            start, peak.tau2[members], peak.value[members], members, z
+        )
+        return limits
+
     def saturated_tests(self) -> tuple[Array, Array]:
         """The Wald and likelihood ratio statistics for a common effect against one for each study."""
         layout, finite = self.model.layout, np.flatnonzero(self.can_fall & self.can_rise)

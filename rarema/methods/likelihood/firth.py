@@ -52,7 +52,9 @@ def firth(
     In tiny studies that are wholly separated, the intercepts can have several maxima at the far limit,
     which is then approximate.
 
-    Source: Firth (1993), as cited by Piaget-Rossel and Taffé (2019).
+    References
+    ----------
+    Firth (1993), as cited by Piaget-Rossel and Taffé (2019).
 
     Examples
     --------

@@ -17,6 +17,7 @@ from rarema.numerics import quadrature
 from rarema.numerics.arrays import Array
 from rarema.numerics.maximise import Derivatives, maximise, variances
 from rarema.numerics.normal_mixture import Integrand, log_integral
+from rarema.numerics.roots import BatchFunction, find_root, find_root_from
 
 NOT_CONVERGED = (
     "The search for the maximum of the likelihood did not converge, so do not rely on this result."
@@ -143,6 +144,22 @@ class MixedModel:
             errors[inside] = np.sqrt(variances(hessian))
         return fit, errors
 
+    def variance_limits(self, start: Array, v: Array, top: Array, members: Array, z: float) -> Array:
+        """The profile likelihood limits of v, as two rows. `start` is the best fit at v = 0."""
+        floor = self.floor[members]
+        highest = np.log1p(self._ceiling(members, hold_mean=False) / floor)
+
+        def height(t: Array, rows: Array) -> Array:
+            t = np.minimum(t, highest[rows])
+            held = floor[rows] * np.expm1(t)
+            x = start[rows] * np.sqrt(1 + _FLATTENING * held[:, None])
+            x[:, 1] = held
+            return self.climb(x, members[rows], span=(t, t)).value
+
+        t = np.where(v == np.inf, highest, np.log1p(v / floor))
+        open_ended = 2 * (top - self.limit[members]) <= z * z
+        return floor * np.expm1(limits_from_zero(height, t, top, z, open_ended))
+
     def _ceiling(self, members: Array, hold_mean: bool) -> Array:
         """The largest v tried. By τ = 100 a likelihood that has a limit is on its way there."""
         return np.where(np.isfinite(self.limit[members]) & (not hold_mean), 1e4, 1e8)
@@ -248,6 +265,19 @@ class MixedModel:
             noise=self.noise[members],
         )
         return Fit(natural(found.x, slice(None))[0], found.value, found.converged)
+
+
+def limits_from_zero(height: BatchFunction, peak: Array, top: Array, z: float, open_ended: Array) -> Array:
+    """Where a profile on [0, ∞), which is `top` at `peak`, has dropped by z² / 2 on either side."""
+
+    def excess(x: Array, rows: Array) -> Array:
+        return np.sqrt(2 * np.maximum(top[rows] - height(x, rows), 0)) - z if rows.size else x
+
+    inside = np.full(peak.size, -z)
+    low = find_root(excess, np.zeros(peak.size), peak, f_b=inside, tolerance=1e-7)
+    start = np.where(open_ended, np.nan, peak)
+    high = find_root_from(excess, start, 1.0, f_start=inside, doublings=6, tolerance=1e-7)
+    return np.array([np.nan_to_num(low), np.where(open_ended, np.inf, high)])
 
 
 def saturated_multinomial(*counts: Array) -> Array:

@@ -179,18 +179,18 @@ class Regression:
 
     @cached_property
     def coefficients(self) -> tuple[Array, Array]:
-        """Estimates, which may be infinite or undefined, and standard errors, each as (members, p)."""
+        """Estimates (members, p), which may be infinite or undefined, and their covariance matrices."""
         peak, (down, up) = self.peak, self._unbounded
         hessian, inside = peak.hessian.copy(), np.flatnonzero((peak.tau2 > 0) & (peak.tau2 < np.inf))
         if inside.size:
             x = np.insert(peak.gamma[inside], 1, peak.tau2[inside], axis=-1)
             hessian[inside] = np.nan_to_num(self._model.log_likelihood(x, inside)[2])
         carry = np.insert(self._from_gamma, 1, 0.0, axis=-1)
-        variance = np.einsum("mpq,mqr,mpr->mp", carry, np.linalg.pinv(-hessian, hermitian=True), carry)
+        covariance = carry @ np.linalg.pinv(-hessian, hermitian=True) @ carry.swapaxes(-1, -2)
         beta = np.einsum("mpq,mq->mp", self._from_gamma, peak.gamma)
         beta = np.where(peak.tau2[:, None] == np.inf, self._drift * np.inf, beta)
         beta = np.where(down | up, (up * 1.0 - down) * np.inf, beta)
-        return beta, np.sqrt(variance) + 0 * beta
+        return beta, covariance + 0 * beta[:, None] * beta[..., None]
 
     def profile(self, j: int, z: float, members: Array) -> tuple[Array, Array, Array, Array]:
         """Coefficient j's limits where the root of twice the drop is z, that signed root at 0, and
@@ -208,7 +208,7 @@ class Regression:
             converged[some] &= fit.converged
             return np.sqrt(2 * np.maximum(top[some] - fit.value, 0))
 
-        beta, se = (x[members, j] for x in self.coefficients)
+        beta, se = self.coefficients[0][members, j], np.sqrt(self.coefficients[1][members, j, j])
         finite, at_zero = np.isfinite(beta), root_of_drop(np.zeros(members.size), members)
         unit = np.linalg.norm(self._to_raw[j])  # A change that moves the studies' effects by about 1.
         excess, limits = np.where(finite, 0.0, at_zero) - z, []
