@@ -25,6 +25,8 @@ from rarema.methods.likelihood.beta_binomial import beta_binomial
 from rarema.methods.likelihood.binomial_regression import binomial_regression
 from rarema.methods.likelihood.firth import firth
 from rarema.methods.likelihood.glmm import glmm
+from rarema.methods.likelihood.incidence import incidence
+from rarema.methods.likelihood.meta_regression import meta_regression
 from rarema.methods.mantel_haenszel.collapsed import collapsed
 from rarema.methods.mantel_haenszel.estimator import mantel_haenszel
 from rarema.methods.mantel_haenszel.peto import cochran_mantel_haenszel, peto
@@ -65,6 +67,7 @@ __all__ = [
     "gart_nam",
     "glmm",
     "homogeneity_test",
+    "incidence",
     "inverse_variance",
     "leave_one_out",
     "list_datasets",
@@ -73,6 +76,7 @@ __all__ = [
     "margin_test",
     "matched_pairs",
     "median_unbiased",
+    "meta_regression",
     "peto",
     "primary_method",
     "read",

@@ -164,6 +164,15 @@ _ESTIMATORS = [
            wording=_MH_WITH + "the Miettinen-Nurminen interval [@miettinen1985], widened to take in the "
            "differences that follow from the ratio in a Bayesian binomial-normal model [@stijnen2010]",
            look=("green", "h", "--"), cost=Cost(6.0, 0.2), sound=True),
+    Method("fixed-baselines", "Mixed model, fixed baselines", glmm, _OR, "mean", {"model": "fixed-baselines"},
+           wording="mixed logistic regression with a random effect and a baseline for each study "
+                   "[@jackson2018]",
+           look=("green", "<", "-."), cost=Cost(60.0)),
+    Method("random-baselines", "Mixed model, random baselines (Laplace)", glmm, _OR, "mean",
+           {"model": "random-baselines", "quadrature_points": 1},
+           wording="mixed logistic regression with a random effect and a random baseline [@jackson2018], "
+                   "by Laplace's approximation",
+           look=("green", ">", ":"), cost=Cost(150.0)),
     Method("beta-binomial", "Beta-binomial", beta_binomial, _OR, "marginal",
            wording="a beta-binomial model [@kuss2015]", look=("pink", "P", "-"), target="mean risks"),
     Method("inverse-variance", "Inverse variance", inverse_variance,

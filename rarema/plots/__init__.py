@@ -1,6 +1,7 @@
 """Figures in one style, with one look for each method. Each is a matplotlib `Figure`, unknown to pyplot."""
 
 from rarema.plots.axes import legend_below, log_axis, reference_line
+from rarema.plots.bubble_plot import bubble
 from rarema.plots.calibration_plot import calibration
 from rarema.plots.comparison import cumulative, intervals, methods, outcomes
 from rarema.plots.forest_plot import forest, forest_pages
@@ -13,6 +14,7 @@ from rarema.plots.volcano_plot import volcano
 __all__ = [
     "PALETTE",
     "boxes",
+    "bubble",
     "calibration",
     "colour",
     "cumulative",
