@@ -179,7 +179,7 @@ class Studies:
             raise InputError("An overview shows one meta-analysis, not a batch. Choose one with member().")
         origin = self.origin
         size = "1 study" if len(self) == 1 else f"{len(self):,} studies"
-        sums = [f'{size} of "{origin.outcome}".' if origin.outcome else f"{size}."]
+        sums = [f'{size} of the outcome "{origin.outcome}".' if origin.outcome else f"{size}."]
         for arm, name in (("treated", origin.treated), ("control", origin.control)):
             events, n, time = (getattr(self, f"{kind}_{arm}") for kind in ("events", "n", "time"))
             among = [] if n is None else [_counted(n.sum(), "patient")]
@@ -207,15 +207,24 @@ class Studies:
     def __repr__(self) -> str:
         if self.batch_shape:
             return f"Studies: a batch of shape {self.batch_shape}, each member with {len(self)} studies"
-        return "\n".join([self.to_frame().to_string(index=False, max_rows=70), *self.notes])
+        table, remarks = self._shown()
+        return "\n".join([table.to_string(index=False, max_rows=70), *remarks])
 
     def _repr_html_(self) -> str | None:
         from html import escape
 
         if self.batch_shape:
             return None
-        table = self.to_frame().to_html(index=False, border=0, max_rows=70)
-        return table + "".join(f"<p>{escape(note)}</p>" for note in self.notes)
+        table, remarks = self._shown()
+        return table.to_html(index=False, border=0, max_rows=70) + "".join(
+            f"<p>{escape(x)}</p>" for x in remarks
+        )
+
+    def _shown(self) -> tuple[pd.DataFrame, list[str]]:
+        """A sheet may have dozens of covariates, so they are only named."""
+        names = list(vars(self).get("_covariates", ()))
+        table = self._like(self._columns(), covariates=None).to_frame()
+        return table, [*self.notes, *([f"Covariates: {', '.join(names)}."] if names else [])]
 
     def _columns(self) -> dict[str, Array]:
         return {name: getattr(self, name) for name in COLUMNS if getattr(self, name) is not None}

@@ -1,8 +1,9 @@
 """Numbers as people type them: with separators, as "3/50", with a percentage or a footnote's mark."""
 
 import datetime
+import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from numbers import Real
 
@@ -24,8 +25,12 @@ _DATE = re.compile(
     re.IGNORECASE,
 )
 _MISSING = re.compile(
-    r"n[./ ]?[rads]\.?|nan|null|none|missing|unknown|unclear|not \w+|no data|[-–—.?]+|#.*[!?A]", re.IGNORECASE
+    r"(?:n[./ ]?[rads]\.?|nan|null|none|missing|unknown|unclear|unreported|not \w+|no data|[-–—.?]+|#.*[!?A])"
+    r"[*†‡]*(?: ?/ ?(?:\d+|n[ra]))?",
+    re.IGNORECASE,
 )
+# These may be a zero or a broken formula, so they are no ground for leaving a study out.
+_NOT_SURELY_MISSING = re.compile(r"none|#(?!N/A).*|not (?:observed|seen|found)", re.IGNORECASE)
 
 
 class CellError(ValueError):
@@ -68,6 +73,40 @@ def is_missing(cell: Cell) -> bool:
     return isinstance(cell, str) and bool(_MISSING.fullmatch(cell))
 
 
+def is_unreported(cell: Cell | None) -> bool:
+    """Whether a cell is empty, or says beyond doubt that the study did not give the number."""
+    return cell is None or (is_missing(cell) and not _NOT_SURELY_MISSING.match(str(cell)))
+
+
+def rough_value(cell: Cell | None) -> float | None:
+    """The first number in a cell, for judging what a column holds. Counts are read by `Numbers`."""
+    if not isinstance(cell, str):
+        return cell
+    figure = "".join(figures(cell)[:1]).replace("−", "-")
+    if grouped := _GROUPED.fullmatch(figure):
+        figure = figure.replace(grouped[1], "")
+    try:
+        return float(figure.replace(",", "."))
+    except ValueError:
+        return None
+
+
+def as_numbers(cells: Sequence[Cell | None], separator: str) -> list[float] | None:
+    """A column that is no count, with nan where it is blank; None unless all the rest are numbers."""
+    known = [cell for cell in cells if cell is not None and not is_unreported(cell)]
+    if all(not isinstance(cell, str) or cell.isdecimal() for cell in known):
+        values = {cell: float(cell) for cell in known}
+    elif all(is_number(cell) and not is_fraction(cell) and not is_date(cell) for cell in known):
+        try:
+            numbers = Numbers([], known, separator, point_is_decimal=True)
+            values = {cell: numbers.read(cell)[0] for cell in known}
+        except CellError:
+            return None
+    else:
+        return None
+    return [math.nan if cell is None else values.get(cell, math.nan) for cell in cells]
+
+
 def stands_for_number(cell: Cell) -> bool:
     """Whether a cell is a number, or what is left where one should be."""
     return is_number(cell) or is_missing(cell) or is_date(cell) or isinstance(cell, Uncalculated)
@@ -76,15 +115,24 @@ def stands_for_number(cell: Cell) -> bool:
 class Numbers:
     """Reads the cells of one table, having learnt from all of them what "1,234" and "1.234" mean there."""
 
-    def __init__(self, counts: Iterable[list[Cell]], times: Iterable[Cell], separator: str) -> None:
+    def __init__(
+        self,
+        counts: Iterable[list[Cell]],
+        times: Iterable[Cell],
+        separator: str,
+        *,
+        point_is_decimal: bool = False,
+    ) -> None:
         in_counts, in_times = [_all_figures(column) for column in counts], _all_figures(times)
         self._groups = {mark: _marks_thousands(mark, in_counts, in_times, separator) for mark in ".,"}
+        if point_is_decimal and self._groups["."] is None and separator != ";":
+            self._groups["."] = False
         self._settled: dict[str, str] = {}
 
     def read(self, cell: Cell | None) -> list[float]:
         """The number in a cell, or the two of "3/50"."""
         if cell is None:
-            raise CellError("the cell is empty, and a missing number is not a zero. " + _FILL_IN)
+            raise CellError("the cell is empty, and a missing number is not a zero.")
         if not isinstance(cell, str) or cell.isdecimal():
             return [float(cell)]
         if is_date(cell):
@@ -98,8 +146,10 @@ class Numbers:
             raise CellError(
                 "the cell holds a formula that was never calculated. Open the workbook in Excel and save it."
             )
+        if is_unreported(cell):
+            raise CellError(f"{quoted(cell)} marks a missing number, which is not a zero.")
         if is_missing(cell):
-            raise CellError(f"{quoted(cell)} marks a missing number, which is not a zero. " + _FILL_IN)
+            raise CellError(f"{quoted(cell)} is not a zero. Write the count, or NR if it was not reported.")
         if cell.endswith("%"):
             raise CellError(f"{quoted(cell)} is a percentage. Give the count itself.")
         raise CellError(f"{quoted(cell)} is not a number. Leave only the number in the cell.")
@@ -128,9 +178,6 @@ class Numbers:
         if _DECIMAL.fullmatch(digits):
             return sign * float(digits.replace(",", "."))
         raise CellError(f"{quoted(figure)} is not a number. Check its separators.")
-
-
-_FILL_IN = "Fill it in, or delete the study's row."
 
 
 def _all_figures(cells: Iterable[Cell]) -> set[str]:

@@ -3,7 +3,7 @@
 import re
 import shlex
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from rarema.core.errors import InputError, check_choice
@@ -12,7 +12,7 @@ from rarema.readers.grid import cell_text
 ARMS = ("treated", "control")
 KINDS = ("events", "n", "nonevents", "time")
 ARM_ROLES = tuple(f"{kind}_{arm}" for arm in ARMS for kind in KINDS)
-ROLES = ("study", "subgroup", "outcome", *ARM_ROLES, "arm", *KINDS)
+ROLES = ("study", "subgroup", "outcome", *ARM_ROLES, "arm", *KINDS, "totals")
 
 
 @dataclass(frozen=True)
@@ -25,8 +25,27 @@ class Options:
     sheet: str = ""
     analysis: str = ""
     where: tuple[str, ...] = ()
-    missing: str = "refuse"
+    omit_missing: bool = False
     merge_arms: bool = False
+    subgroup: str = ""
+    single_arm: bool = False
+
+    def with_typed(self, typed: Mapping[str, Any]) -> "Options":
+        """These options as they would be if the user added some to the command."""
+        new = parse_options(**typed)
+        fields = {"treated": ("treated", "control"), "missing": ("omit_missing",)}
+        changed = {name: getattr(new, name) for given in typed for name in fields.get(given, (given,))}
+        return replace(self, **changed | {"where": tuple(dict.fromkeys(self.where + new.where))})
+
+    def retyped(self, typed: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+        """What a user would type to make `changes` beside `typed`. Roles that were given are kept."""
+        both = {**typed, **changes}
+        if "columns" in changes:
+            roles = self.with_typed(typed).columns | changes["columns"]
+            both["columns"] = command_words({"columns": roles})[1]
+        if "where" in changes:
+            both["where"] = list(dict.fromkeys([*typed.get("where", ()), changes["where"]]))
+        return both
 
 
 def parse_options(
@@ -34,19 +53,32 @@ def parse_options(
     treated: object = None,
     sheet: object = None,
     analysis: object = None,
-    where: Any = None,
+    where: object = None,
     missing: object = None,
     merge_arms: object = False,
     subgroup: object = None,
 ) -> Options:
     """Check the arguments of `read`."""
-    check_choice("way with missing counts", missing or "refuse", ("refuse", "omit"))
-    roles = _parse_columns(columns) | ({"subgroup": cell_text(str(subgroup))} if subgroup else {})
-    conditions = (where,) if isinstance(where, str) else tuple(where or ())
-    arms, sheet, analysis = ("" if x is None else cell_text(str(x)) for x in (treated, sheet, analysis))
+    arms, sheet, analysis, subgroup = (
+        "" if x is None else cell_text(str(x)) for x in (treated, sheet, analysis, subgroup)
+    )
     first, *second = re.split(r" (?:vs\.?|versus) ", arms, maxsplit=1, flags=re.IGNORECASE)
+    check_choice("way with missing counts", missing or "refuse", ("refuse", "omit"))
+    if merge_arms not in (True, False, None, ""):
+        raise InputError(f"merge_arms must be True or False, not {merge_arms!r}.")
+    conditions = [where] if isinstance(where, str) else [] if where is None else where
+    if not isinstance(conditions, list | tuple) or not all(isinstance(x, str) for x in conditions):
+        raise InputError(f"where must be a text such as 'dose>=10', or a list of them, not {where!r}.")
     return Options(
-        roles, first, "".join(second), sheet, analysis, conditions, str(missing or "refuse"), bool(merge_arms)
+        _parse_columns(columns),
+        first,
+        "".join(second),
+        sheet,
+        analysis,
+        tuple(filter(None, map(cell_text, conditions))),
+        missing == "omit",
+        bool(merge_arms),
+        subgroup,
     )
 
 
@@ -80,15 +112,15 @@ def command_words(options: Mapping[str, Any]) -> list[str]:
     return words
 
 
-def option(name: str, value: str) -> str:
-    """An option as a shell needs it."""
-    if re.fullmatch(r"\w[\w.]*", value):
-        return f"--{name} {value}"
-    return f"--{name} " + (shlex.quote(value) if re.search(r'["$`\\!]', value) else f'"{value}"')
+def pasteable(options: Mapping[str, Any]) -> str:
+    """Arguments of `read` as a shell needs them."""
 
+    def quote(word: str) -> str:
+        if re.fullmatch(r"(?:--)?\w[\w.-]*", word):
+            return word
+        return shlex.quote(word) if re.search(r'["$`\\!]', word) else f'"{word}"'
 
-def columns_option(columns: Mapping[str, str]) -> str:
-    return option("columns", ",".join(f"{role}={heading}" for role, heading in columns.items()))
+    return " ".join(map(quote, command_words(options)))
 
 
 def named(wanted: str, names: Collection[str]) -> list[str]:
@@ -105,7 +137,7 @@ def _parse_columns(columns: object) -> dict[str, str]:
             entry.partition("=") for entry in re.split(r"[,;](?=\s*[\w-]+\s*=)", columns) if entry.strip()
         ]
         if not all(equals for _, equals, _ in entries):
-            example = columns_option({"events_treated": "Deaths A", "n_treated": "#3"})
+            example = "'events_treated=Deaths A,n_treated=#3'"
             raise InputError(
                 f"Cannot understand the columns {columns!r}. Write ROLE=HEADING, as in {example}."
             )
@@ -126,4 +158,6 @@ def _parse_columns(columns: object) -> dict[str, str]:
         if role in chosen:
             raise InputError(f"The columns name {role} twice. Give each role one column.")
         chosen[role] = cell_text(heading)
+    if chosen.get("totals", "none").casefold() != "none":
+        raise InputError("Totals are rows, not a column. Write totals=none if every row is a study.")
     return chosen

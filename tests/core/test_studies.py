@@ -153,7 +153,8 @@ def test_the_overview_opens_with_warnings_and_follows_the_arms():
     studies = rm.Studies([1], 1200, [2], 9, time_treated=2.5, time_control=4, origin=origin)
     assert pickle.loads(pickle.dumps(studies.swap_arms())).overview() == [
         "Beware.",
-        '1 study of "Death". Treated ("Control"): 2 events in 9 patients and 4 units of person-time. '
+        '1 study of the outcome "Death". '
+        'Treated ("Control"): 2 events in 9 patients and 4 units of person-time. '
         'Control ("Drug"): 1 event in 1,200 patients and 2.5 units of person-time.',
         "Left out: A.",
     ]

@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import re
 
 import pandas as pd
 import pytest
@@ -239,7 +240,10 @@ def test_a_name_merged_downwards_is_shared_but_a_count_is_not(read):
 
 
 def test_a_formula_needs_its_stored_result(read):
-    book = with_sheet_xml(as_workbook(with_cell("=1+1")), b"<f>1+1</f><v />", b"<f>1+1</f><v/>")
+    book = as_workbook(with_cell("=1+1"))
+    # How an empty element is written depends on whether lxml is installed.
+    empty = re.search(rb"<v ?/>|<v></v>", members_of(book)["xl/worksheets/sheet1.xml"])[0]
+    book = with_sheet_xml(book, empty, b"<v/>")
     assert counts(read(with_sheet_xml(book, b"<v/>", b"<v>2</v>"))) == COUNTS
     for content in (book, with_sheet_xml(book, b"<v/>", b"<v>0</v>")):
         assert "never calculated" in refusal(read, content)

@@ -2,15 +2,15 @@
 
 import re
 import zipfile
+from collections.abc import Iterator
 
 from rarema.core.errors import InputError
-from rarema.core.studies import Studies
+from rarema.readers.formats.text import text_grid
 from rarema.readers.grid import Grid, Row, listed
 from rarema.readers.limits import damage_reported
-from rarema.readers.options import Options
-from rarema.readers.reviews import Analysis, headed_columns, read_review, review_rows
-from rarema.readers.revman import SWAPPED
-from rarema.readers.text import text_grid
+from rarema.readers.questions import Effort
+from rarema.readers.reviews.analyses import Analysis, Review, headed_columns, review_rows
+from rarema.readers.reviews.revman import SWAPPED
 
 _NUMBERING = ("analysisgroup", "analysisnumber")
 _COUNTS = {
@@ -23,13 +23,24 @@ _OTHER_DATA = ("experimentalmean", "experimentalsd", "controlmean", "controlsd",
 _Settings = dict[str, dict[str, str]]
 
 
-def read_package(name: str, archive: zipfile.ZipFile, options: Options) -> Studies:
+def members_named(archive: zipfile.ZipFile, ending: str = "data-rows.csv") -> list[str]:
+    return [name for name in archive.namelist() if name.lower().endswith(ending) and "__MACOSX" not in name]
+
+
+def open_package(name: str, archive: zipfile.ZipFile, effort: Effort) -> Review:
     """The data rows in the zip file, read in the light of the settings beside them."""
 
     def grids(ending: str) -> list[Grid]:
-        members = [m for m in archive.namelist() if m.lower().endswith(ending) and "__MACOSX" not in m]
+        members = members_named(archive, ending)[:2]
         with damage_reported(name, "zip file"):
-            return [text_grid(f"{name}, {m.rpartition('/')[2]}", archive.read(m)) for m in members[:2]]
+            return [text_grid(f"{name}, {m.rpartition('/')[2]}", archive.read(m)) for m in members]
+
+    def records(ending: str) -> Iterator[tuple[str, dict[str, str]]]:
+        for grid in grids(ending):
+            if found := headed_columns(grid, *_NUMBERING):
+                start, columns = found
+                for numbers, row in review_rows(grid, start, [columns[key].position for key in _NUMBERING]):
+                    yield ".".join(numbers), {key: row.text(c.position) for key, c in columns.items()}
 
     data = grids("data-rows.csv")
     if len(data) != 1 or not is_package_table(data[0]):
@@ -37,20 +48,20 @@ def read_package(name: str, archive: zipfile.ZipFile, options: Options) -> Studi
             f"{name} is a zip file, but neither a workbook nor one Cochrane data package with its data-rows "
             f"file. Unpack it and name the file with the counts. It holds: {listed(archive.namelist(), 6)}."
         )
-    settings: _Settings = {}
-    for grid in grids("overall-estimates-and-settings.csv"):
-        if found := headed_columns(grid, *_NUMBERING):
-            start, columns = found
-            for numbers, row in review_rows(grid, start, [columns[key].position for key in _NUMBERING]):
-                settings[".".join(numbers)] = {key: row.text(c.position) for key, c in columns.items()}
-    return read_data_rows(data[0], options, settings)
+    settings = dict(records("overall-estimates-and-settings.csv"))
+    numbering: _Settings = {}
+    for number, record in records("subgroup-estimates.csv"):
+        numbering.setdefault(number, {})[record.get("subgroup", "")] = record.get("subgroupnumber", "")
+    return open_data_rows(data[0], effort, settings, numbering)
 
 
 def is_package_table(grid: Grid) -> bool:
     return headed_columns(grid, *_NUMBERING, *_COUNTS.values()) is not None
 
 
-def read_data_rows(grid: Grid, options: Options, settings: _Settings | None = None) -> Studies:
+def open_data_rows(
+    grid: Grid, effort: Effort, settings: _Settings | None = None, numbering: _Settings | None = None
+) -> Review:
     """A study may stand twice, once for its subgroup and once for the overall analysis."""
     found = headed_columns(grid, *_NUMBERING, *_COUNTS.values(), "study")
     if not found:
@@ -64,13 +75,18 @@ def read_data_rows(grid: Grid, options: Options, settings: _Settings | None = No
     for numbers, row in review_rows(grid, start, [at[name] for name in _NUMBERING]):
         groups.setdefault(".".join(numbers), []).append(row)
     analyses = [
-        _analysis(number, rows, at, (settings or {}).get(number, {})) for number, rows in groups.items()
+        _analysis(number, rows, at, (settings or {}).get(number, {}), (numbering or {}).get(number, {}))
+        for number, rows in groups.items()
     ]
     roles = {role: columns[name] for role, name in ({"study": "study"} | _COUNTS).items()}
-    return read_review(grid, roles, analyses, options)
+    return Review(grid, roles, list(columns.values()), analyses, effort)
 
 
-def _analysis(number: str, rows: list[Row], at: dict[str, int], settings: dict[str, str]) -> Analysis:
+def _analysis(
+    number: str, rows: list[Row], at: dict[str, int], settings: dict[str, str], numbering: dict[str, str]
+) -> Analysis:
+    """`numbering` has the number of each subgroup, which counts those without studies too."""
+
     def filled(*names: str) -> bool:
         return any(re.search("[1-9]", row.text(at.get(name))) for row in rows for name in names)
 
@@ -82,16 +98,18 @@ def _analysis(number: str, rows: list[Row], at: dict[str, int], settings: dict[s
         dichotomous = settings["datatype"].lower() == "dichotomous"
     arms = settings.get("experimentalgrouplabel", ""), settings.get("controlgrouplabel", "")
     analysis = Analysis(number, rows[0].text(at.get("analysisname")), dichotomous, arms)
-    analysis.notes += [SWAPPED] * (settings.get("swapeventandnonevent", "").lower() == "true")
+    analysis.notes += [SWAPPED] * (settings.get("swapeventandnonevent", "").lower() in ("true", "yes"))
     pooled = settings.get("overallestimates", "").lower() != "false"
-    parts: dict[str, Analysis] = {}
+    parts: dict[tuple[str, str], Analysis] = {}
     apart = []
     for row in rows:
         name, applies = row.text(at.get("subgroup")), row.text(at.get("applicability")).upper()
         name = "" if name == "NA" else name
         if name and applies != "OVERALL_ONLY":
-            parts[name] = parts.get(name) or analysis.subgroup(name)
-            parts[name].rows.append(row)
+            own = row.text(at.get("subgroupnumber")).removesuffix(".0")
+            key = name, own if own.isdecimal() else numbering.get(name, "")
+            parts[key] = parts.get(key) or analysis.subgroup(*key)
+            parts[key].rows.append(row)
         if applies == "SUBGROUP_ONLY":
             apart.append(str(row.number))
         elif pooled or not name:

@@ -10,10 +10,12 @@ from typing import Any
 from rarema.core.errors import InputError
 from rarema.readers.cells import as_cell, is_number
 from rarema.readers.grid import Cell, Grid, Row, Uncalculated, cell_text, make_row, quoted
-from rarema.readers.limits import check_extent, damage_reported, refuse_entities
+from rarema.readers.limits import CELL_LIMIT, check_extent, damage_reported, refuse_entities
 
-_CELL_LIMIT = 50_000_000
 _RAISED = str.maketrans("0123456789abcde", "⁰¹²³⁴⁵⁶⁷⁸⁹ᵃᵇᶜᵈᵉ")
+
+_STRICT_MARK = b"http://purl.oclc.org/ooxml/"
+_STRICT = re.compile(re.escape(_STRICT_MARK) + rb"(\w+)/")
 
 # openpyxl streams values alone. These three facts stand in the sheet's XML beside them.
 _HIDDEN_ROW = re.compile(rb'<(?:\w+:)?row (?=[^<>]*\bhidden="(?:1|true)")[^<>]*?\br="(\d+)"')
@@ -35,6 +37,16 @@ def _plain(value: object) -> Cell | None:
     )
 
 
+def _transitional(archive: zipfile.ZipFile) -> bytes:
+    """A workbook in Strict Open XML under the usual names of its vocabularies, which openpyxl looks for."""
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as usual:
+        for name in dict.fromkeys(archive.namelist()):
+            member = archive.read(name).replace(b' conformance="strict"', b"")
+            usual.writestr(name, _STRICT.sub(rb"http://schemas.openxmlformats.org/\1/2006/", member))
+    return content.getvalue()
+
+
 class Workbook:
     """An .xlsx file. `sheets` maps each name to whether the sheet is visible."""
 
@@ -45,6 +57,9 @@ class Workbook:
         with damage_reported(name, "workbook"), warnings.catch_warnings(action="ignore"):
             for member in archive.infolist():
                 refuse_entities(name, archive.read(member))
+            if any(_STRICT_MARK in archive.read(m) for m in archive.namelist() if m.endswith("workbook.xml")):
+                content = _transitional(archive)
+                self._archive = archive = zipfile.ZipFile(io.BytesIO(content))
             reader = ExcelReader(
                 io.BytesIO(content), read_only=True, data_only=True, keep_links=False, rich_text=True
             )
@@ -63,7 +78,8 @@ class Workbook:
         values = (
             row.count(b"</v>") + row.count(b"</is>") - row.count(b"<v></v>") for row in xml.split(b"</row>")
         )
-        return Grid(place, self._rows(place, sheet, xml), filled_rows=sum(count > 1 for count in values))
+        filled = sum(count > 1 for count in values)
+        return Grid(place, lambda: self._rows(place, sheet, xml), filled_rows=filled)
 
     def _rows(self, place: str, title: str, xml: bytes) -> Iterator[Row]:
         with damage_reported(place, "worksheet"):
@@ -92,9 +108,9 @@ class Workbook:
                 return
             count, cells = count + 1, cells + len(values)
             check_extent(place, count, 0)
-            if cells > _CELL_LIMIT:
+            if cells > CELL_LIMIT:
                 raise InputError(
-                    f"{place} spans over the limit of {_CELL_LIMIT:,} cells. Keep only the counts."
+                    f"{place} spans over the limit of {CELL_LIMIT:,} cells. Keep only the counts."
                 )
             yield values
 

@@ -1,16 +1,14 @@
-"""DataFrames, and Stata's files by way of them."""
+"""DataFrames."""
 
 from __future__ import annotations
 
-import io
 import re
-import warnings
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from rarema.readers.cells import as_cell
 from rarema.readers.grid import Grid, Row, make_row
-from rarema.readers.limits import ROW_LIMIT, check_extent, damage_reported
+from rarema.readers.limits import check_extent
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,20 +17,7 @@ if TYPE_CHECKING:
 def frame_grid(frame: pd.DataFrame, place: str = "The DataFrame", row_word: str = "row") -> Grid:
     """The rows of a DataFrame, counted from 1. An index that holds names comes last, as more columns."""
     check_extent(place, *frame.shape)
-    return Grid(place, _rows(frame), row_word=row_word)
-
-
-def stata_grid(name: str, content: bytes) -> Grid:
-    """The observations of a .dta file, with value labels in place of their codes."""
-    import pandas as pd
-
-    with (
-        damage_reported(name, "Stata file"),
-        warnings.catch_warnings(action="ignore"),
-        pd.read_stata(io.BytesIO(content), iterator=True) as reader,
-    ):
-        frame = reader.read(ROW_LIMIT + 1)
-    return frame_grid(frame, name, "observation")
+    return Grid(place, lambda: _rows(frame), row_word=row_word)
 
 
 def _rows(frame: pd.DataFrame) -> Iterator[Row]:

@@ -2,38 +2,42 @@
 
 import re
 import unicodedata
+from collections import Counter
+from collections.abc import Iterable
 from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
 
-def _set(text: str) -> frozenset[str]:
+def word_set(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
 # Names that programs give their columns, with everything but letters and digits removed.
 _PROGRAMS = {
-    ("events", "treated"): _set(
+    ("events", "treated"): word_set(
         "ai x1i tpos evente eventst ee et rt xt tdeath tdeaths tevent tevents tcases"
     ),
-    ("events", "control"): _set("ci x2i cpos eventc eventsc ec rc xc cdeath cdeaths cevent cevents ccases"),
-    ("nonevents", "treated"): _set("bi tneg tnodeath tnodeaths tnoevent tnoevents tnonevents tnoncases"),
-    ("nonevents", "control"): _set("di cneg cnodeath cnodeaths cnoevent cnoevents cnonevents cnoncases"),
-    ("n", "treated"): _set("n1i ne nt totalt ttotal tsample"),
-    ("n", "control"): _set("n2i nc totalc ctotal csample"),
-    ("time", "treated"): _set("t1i timee"),
-    ("time", "control"): _set("t2i timec"),
-    ("events", ""): _set("xi r"),
-    ("n", ""): _set("ni samplesize"),
-    ("nonevents", ""): _set("mi"),
-    ("time", ""): _set("ti"),
+    ("events", "control"): word_set(
+        "ci x2i cpos eventc eventsc ec rc xc cdeath cdeaths cevent cevents ccases"
+    ),
+    ("nonevents", "treated"): word_set("bi tneg tnodeath tnodeaths tnoevent tnoevents tnonevents tnoncases"),
+    ("nonevents", "control"): word_set("di cneg cnodeath cnodeaths cnoevent cnoevents cnonevents cnoncases"),
+    ("n", "treated"): word_set("n1i ne nt totalt ttotal tsample"),
+    ("n", "control"): word_set("n2i nc totalc ctotal csample"),
+    ("time", "treated"): word_set("t1i timee"),
+    ("time", "control"): word_set("t2i timec"),
+    ("events", ""): word_set("xi r"),
+    ("n", ""): word_set("ni samplesize"),
+    ("nonevents", ""): word_set("mi"),
+    ("time", ""): word_set("ti"),
 }
 _BY_NAME = {name: meaning for meaning, names in _PROGRAMS.items() for name in names}
 
 _DESCRIPTIONS = {
     "study": "study studlab slab studyname studylabel studyorsubgroup studies trial trialname trialnam "
     "trials studyid authoryear firstauthoryear studyyear author authors firstauthor label acronym name "
-    "trialid id reference citation centre center studie etude estudio",
+    "trialid id nctid nctnumber reference citation centre center studie etude estudio",
     "year": "year publicationyear yearofpublication pubyear yearofstudy",
     "subgroup": "subgroup subgroups subgroupname byvar",
     "outcome": "outcome outcomes outcomename outcomemeasure outcometype endpoint endpoints eventtype "
@@ -44,38 +48,61 @@ _DESCRIPTIONS = {
 # The headings of the columns that hold no counts, in order of preference.
 DESCRIPTIONS = {role: names.split() for role, names in _DESCRIPTIONS.items()}
 
-_EVENTS = _set(
+_EVENTS = word_set(
     "event events ev evt evts case cases death deaths dead died mortality pos positive yes responders "
     "responses response success successes failure failures infection infections infected mi stroke strokes "
-    "bleeds bleeding relapse relapses recurrence recurrences complications fractures ae aes sae saes"
+    "bleeds bleeding relapse relapses recurrence recurrences complications fractures ae aes sae saes "
+    "affected"
 )
-_NON_EVENTS = _set(
+_NON_EVENTS = word_set(
     "nonevent nonevents noevent noevents noncases nonresponders neg negative alive survived survivors"
 )
-_SIZES = _set(
+_SIZES = word_set(
     "n total totals tot size sample patients participants subjects pts people denominator number num"
 )
-_ALSO_SIZES = _set("randomised randomized analysed analyzed enrolled")
-_TIMES = _set("time persontime py pys pyr pyrs pyears ptime personyears patientyears persondays")
-_PERSONS = _set("person patient participant subject catheter device woman women child")
-_UNITS = _set("year years yrs month months week weeks day days time")
-_NOT_COUNTS = _set(
-    "percent percentage pct rate rates proportion prop risk ratio mean sd se median weight per"
+_ALSO_SIZES = word_set("randomised randomized analysed analyzed enrolled")
+_TIMES = word_set("time persontime py pys pyr pyrs pyears ptime personyears patientyears persondays")
+_PERSONS = word_set("person patient participant subject catheter device woman women child")
+_UNITS = word_set("year years yrs month months week weeks day days time")
+_NOT_COUNTS = word_set(
+    "percent percentage pct rate rates proportion prop risk ratio mean sd se median weight per age bmi prior "
+    "previous history id"
 )
-_FILLERS = _set("of in the with arm group grp no nr count counts at for on")
+_NUMBER_WORDS = word_set("no nr num number")
+_NUMBERED = word_set(
+    "study trial ref reference arm s sl sr serial row record dose visit protocol registration registry "
+    "centre center site paper article entry item order line subgroup outcome comparison"
+)
+# What a column of whole numbers may hold instead of counts of an outcome.
+_MEASUREMENTS = (
+    _UNITS
+    | _NOT_COUNTS
+    | word_set(
+        "dose doses dosage mg duration follow followup fu length male males female females men women sex "
+        "baseline score quality jadad rob bias phase centres centers sites arms na code index order ref pmid "
+        "date design blind blinded blinding"
+    )
+)
+_PLAIN_EVENTS = word_set("event events ev evt evts case cases e r x xi yes affected")
+_ARM_NOUNS = word_set(
+    "t treat treatment trt tx drug intervention int name label agent regimen therapy comparator type code"
+)
+_FILLERS = word_set("of in the with arm group grp no nr count counts at for on")
 
-_NEGATIONS = _set("no non not without un")
-_TREATED = _set(
+_NEGATIONS = word_set("no non not without un")
+_TREATED = word_set(
     "treated treatment treatments treat trt tx experimental exp intervention interv int active exposed "
     "vaccinated vaccine drug verum test"
 )
-_SURELY_TREATED = _set("treated experimental intervention exposed vaccinated")
-_DUMMIES = _set("placebo plac pbo sham")
-_ABBREVIATIONS = _set("ctl cont con comp soc tau")
+_SURELY_TREATED = word_set("treated experimental intervention exposed vaccinated")
+_DUMMIES = word_set("placebo plac pbo sham")
+_ABBREVIATIONS = word_set("ctl cont con comp soc tau pla")
 _CONTROL = (
     _DUMMIES
     | _ABBREVIATIONS
-    | _set("control controls ctrl comparator comparison untreated unexposed nonexposed unvaccinated usual")
+    | word_set(
+        "control controls ctrl comparator comparison untreated unexposed nonexposed unvaccinated usual"
+    )
 )
 
 
@@ -88,6 +115,11 @@ class Meaning(NamedTuple):
 
 def words(text: str) -> list[str]:
     """Lower-case words and numbers without accents. "nTreated1" is three of them."""
+    return list(_words(text))
+
+
+@lru_cache(maxsize=8192)
+def _words(text: str) -> list[str]:
     plain = "".join(c for c in unicodedata.normalize("NFKD", text[:300]) if not unicodedata.combining(c))
     return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", plain).casefold())
 
@@ -103,12 +135,12 @@ def meaning(heading: str) -> Meaning:
     # "N C" is the size of an arm called C, which need not be a control.
     if (known := _BY_NAME.get(name)) and (len(words(heading)) == 1 or not name.isalpha()):
         return Meaning(known[0], (known[1],) if known[1] else ())
-    text = re.sub(r"(?i)\bat[ _.]risk|sample[ _.]?size", " size ", heading)
+    text = re.sub(r"(?i:(?<![a-z])at[ _.]?risk|sample[ _.]?size)|AtRisk", " size ", heading)
     text = re.sub(r"(?i)\bno(\.|[ _]of\b)|#", " number ", text)
     text, shares = re.subn(r"(?i)(\bn|\bnumber|events|/ ?N|total)[ ,]*[(\[] ?% ?[)\]]", r"\1", text)
     text, fractions = re.subn(r"\b[nre] ?/ ?[Nn]\b", " events ", text)
     found = words(text)
-    if "%" in text or _NOT_COUNTS.intersection(found):
+    if "%" in text or _NOT_COUNTS.intersection(found) or is_identifier(heading):
         return Meaning("", tuple(found))
     kind, spent = _kind(found)
     if kind == "n" and shares and not fractions:
@@ -122,7 +154,7 @@ def _kind(found: list[str]) -> tuple[str, frozenset[str]]:
     if present & _TIMES or (present & _PERSONS and present & _UNITS):
         return "time", spent | _TIMES | _PERSONS | _UNITS
     negated = any(a in _NEGATIONS and b in _EVENTS for a, b in pairwise(found))
-    if negated or present & _NON_EVENTS or found[-1:] == ["no"]:
+    if negated or present & _NON_EVENTS:
         return "nonevents", spent | _EVENTS | _NON_EVENTS | _NEGATIONS
     if present & _EVENTS:
         return "events", spent | _EVENTS
@@ -131,6 +163,45 @@ def _kind(found: list[str]) -> tuple[str, frozenset[str]]:
     if len(found) == 2 and (letter := next((x for x in found if x in ("e", "r", "x")), "")):
         return "events", spent | {letter}
     return "", _FILLERS
+
+
+def is_identifier(heading: str) -> bool:
+    """Whether a heading such as "Study No" or "Arm number" says that it numbers things."""
+    *things, last = words(heading.replace("#", " no ")) or [""]
+    return last == "id" or (bool(things) and last in _NUMBER_WORDS and _NUMBERED.issuperset(things))
+
+
+def is_vague(heading: str) -> bool:
+    """Whether a heading such as "No.", "Case number" or "Time" may well stand over something else."""
+    found = set(words(heading))
+    if meaning(heading).kind == "time":
+        return found & (_TIMES | _PERSONS) == {"time"}
+    telling = found & (_EVENTS | _NON_EVENTS | _SIZES | _ALSO_SIZES | {"risk", "e", "r", "x"})
+    return squashed(heading) not in _BY_NAME and telling <= _NUMBER_WORDS | {"case", "sample"}
+
+
+def is_measurement(name: Iterable[str]) -> bool:
+    """Whether some words speak of a dose, an age, a date or the like."""
+    return bool(_MEASUREMENTS.intersection(name))
+
+
+def names_arms(name: Iterable[str]) -> bool:
+    """Whether some words, such as "treatment" or "drug name", would head the names of arms."""
+    return _ARM_NOUNS.issuperset(name)
+
+
+def outcome_words(name: Iterable[str]) -> tuple[str, ...]:
+    """The words that say which events are counted: the "rash" of "No. of patients with rash"."""
+    return tuple(word for word in name if word not in _PLAIN_EVENTS | _SIZES | _FILLERS or word == "total")
+
+
+def negates(heading: str, other: str) -> bool:
+    """Whether `heading` counts those whom `other` does not: "no rash" and "rash", or "no" and "yes"."""
+    own, others = Counter(words(heading)), Counter(words(other))
+    more, fewer = set(own - others), set(others - own)
+    if not fewer:
+        return len(more) == 1 and more <= _NEGATIONS
+    return (more, fewer) in (({"no"}, {"yes"}), ({"controls"}, {"cases"}), ({"without"}, {"with"}))
 
 
 def _negates_arm(found: list[str], i: int) -> bool:

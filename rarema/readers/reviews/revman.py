@@ -4,12 +4,11 @@ from itertools import count
 from typing import Any
 
 from rarema.core.errors import InputError
-from rarema.core.studies import Studies
 from rarema.readers.grid import Grid, cell_text, make_row
-from rarema.readers.headings import Column
 from rarema.readers.limits import check_studies, damage_reported, refuse_entities
-from rarema.readers.options import Options
-from rarema.readers.reviews import Analysis, headed_columns, read_review, review_rows
+from rarema.readers.questions import Effort
+from rarema.readers.reviews.analyses import Analysis, Review, headed_columns, review_rows
+from rarema.readers.tables.headings import Column
 
 _ATTRIBUTES = {
     "study": "STUDY_ID",
@@ -25,8 +24,8 @@ SWAPPED = (
 )
 
 
-def read_rm5(name: str, content: bytes, options: Options) -> Studies:
-    """One dichotomous outcome of a review."""
+def open_rm5(name: str, content: bytes, effort: Effort) -> Review:
+    """The outcomes of a review."""
     from defusedxml.ElementTree import fromstring
 
     refuse_entities(name, content)
@@ -40,7 +39,7 @@ def read_rm5(name: str, content: bytes, options: Options) -> Studies:
         review = fromstring(
             content.decode("utf-16") if content[:2] in (b"\xff\xfe", b"\xfe\xff") else content
         )
-    labels = {study.get("ID"): study.get("NAME") for study in review.iter("STUDY")}
+    labels = {study.get("ID"): (study.get("NAME"), study.get("YEAR")) for study in review.iter("STUDY")}
     entries = count(1)
     analyses = [
         _outcome(f"{comparison.get('NO')}.{outcome.get('NO')}", outcome, labels, entries)
@@ -49,14 +48,18 @@ def read_rm5(name: str, content: bytes, options: Options) -> Studies:
         if outcome.tag.endswith("_OUTCOME")
     ]
     roles = {role: Column(i, heading, heading) for i, (role, heading) in enumerate(_ATTRIBUTES.items())}
-    return read_review(Grid(name, iter(()), row_word="entry"), roles, analyses, options)
+    year = Column(len(roles), "Year", "Year")
+    return Review(Grid(name, tuple, row_word="entry"), roles, [year], analyses, effort)
 
 
-def _outcome(number: str, element: Any, labels: dict[str, str], entries: "count[int]") -> Analysis:
+def _outcome(
+    number: str, element: Any, labels: dict[str, tuple[str, str]], entries: "count[int]"
+) -> Analysis:
     def fill(analysis: Analysis, parent: Any) -> None:
         for entry in parent.iterfind("DICH_DATA"):
             study, *counts = (entry.get(attribute) for attribute in _ATTRIBUTES.values())
-            analysis.rows.append(make_row(next(entries), [labels.get(study) or study, *counts]))
+            label, year = labels.get(study, (None, None))
+            analysis.rows.append(make_row(next(entries), [label or study, *counts, year]))
 
     title, treated, control = (
         cell_text(element.findtext(tag, "")) for tag in ("NAME", "GROUP_LABEL_1", "GROUP_LABEL_2")
@@ -77,7 +80,7 @@ def is_export(grid: Grid) -> bool:
     return any(headed_columns(grid, "events1", "total1", mark) for mark in (*_NUMBERING, "datatype"))
 
 
-def read_export(grid: Grid, options: Options) -> Studies:
+def open_export(grid: Grid, effort: Effort) -> Review:
     """The first row with a new number is a comparison, an outcome or a subgroup, and not a study."""
     found = headed_columns(grid, *_NUMBERING, *_EXPORTED.values(), "datatype")
     if not found:
@@ -101,6 +104,8 @@ def read_export(grid: Grid, options: Options) -> Studies:
                 )
             arms = row.text(at.get("grouplabel1")), row.text(at.get("grouplabel2"))
             outcomes[number] = Analysis(number, name, kind.upper().startswith("DIC"), arms)
+            swapped = row.text(at.get("swapeventandnonevent")).casefold() in ("yes", "true")
+            outcomes[number].notes += [SWAPPED] * swapped
             if row.text(at["total1"]) in ("", "0", "NA") or row.text(at.get("totals")).upper() in (
                 "SUB",
                 "NO",
@@ -116,4 +121,4 @@ def read_export(grid: Grid, options: Options) -> Studies:
                 outcomes[number].rows.append(row)
                 outcomes[number].sections[row.number] = subgroups[number, subgroup].name
     roles = {role: columns[name] for role, name in _EXPORTED.items()}
-    return read_review(grid, roles, list(outcomes.values()), options)
+    return Review(grid, roles, list(columns.values()), list(outcomes.values()), effort)

@@ -3,16 +3,18 @@
 import re
 from bisect import bisect
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 from rarema.core.errors import InputError
 from rarema.readers.cells import Numbers, is_number, stands_for_number
 from rarema.readers.grid import Grid, Row, quoted
-from rarema.readers.layout import Layout
 from rarema.readers.limits import check_studies
-from rarema.readers.totals import is_called_total, without_totals
-from rarema.readers.vocabulary import meaning, squashed
+from rarema.readers.options import Options
+from rarema.readers.tables.layout import Layout
+from rarema.readers.tables.totals import is_called_total, without_totals
+from rarema.readers.tables.vocabulary import meaning, squashed
 
 _REMARK = re.compile(
     r"[#*†‡§`]|[-:= ]{3,}$|(?:foot)?notes?\b|sources?\b|abbreviations?\b|"
@@ -23,33 +25,47 @@ _ENDS_IN_YEAR = re.compile(r"(?<!\d)(19|20)\d\d[a-z]?\)?$")
 _PERIOD = re.compile(r"(?i)\b(before|after|since|from|until|to|pre|post|in|on|updated|exported)\b|\d[-–/.]\d")
 _RUN_OF_COUNTS = re.compile(r"(?:\b\d+[,; /|]+){3}\d+(?:[,;|]\S*)?$")
 _NAME = re.compile(r"[\w'’/-]+(?: [\w'’-]+)?(?: et al\.?)?")
+# Past so many cells, only the first few of the other columns are kept as covariates.
+_CELLS_KEPT = 3_000_000
 _OTHER_COLUMNS_KEPT = 20
 
 
 @dataclass
 class Body:
-    """The rows of studies (or of arms), how to read their numbers, and the heading above each, if any."""
+    """The rows of studies (or of arms), how to read their numbers, and the heading above each, if any.
+
+    `doubts` says, by their numbers, why some of the rows may be totals. `dropped` are columns that not
+    every row has kept.
+    """
 
     rows: list[Row]
     numbers: Numbers
     sections: dict[int, str]
+    doubts: dict[int, str] = field(default_factory=dict)
+    dropped: Collection[int] = ()
 
 
-def read_body(grid: Grid, layout: Layout) -> Body:
-    """Sort the rows below the headings. Each one that is not a study is named in the notes."""
-    grid.note_rows("Skipped above the headings", [r for r in grid.top[: layout.header.first] if r.number])
-    counted, others = _collect(grid, layout)
+def read_body(grid: Grid, layout: Layout, options: Options, needed: Collection[int]) -> Body:
+    """Sort the rows below the headings. Each one that is not a study is named in the notes.
+
+    The columns at the positions `needed` are kept however large the table is.
+    """
+    grid.leave_out("Skipped above the headings", [r for r in grid.top[: layout.header.first] if r.number])
+    counted, others, dropped = _collect(grid, layout, needed)
     numbers = learn_numbers(grid, layout, counted)
-    rows = without_totals(grid, layout, counted, others, numbers)
+    rows, doubts = without_totals(grid, layout, counted, numbers)
     if not rows:
         raise grid.error("there are headings, but no studies below them. Add a row for each study.")
     _check_widths(grid, layout, rows)
-    headings = _headings(grid, layout, others, rows)
+    headings, blank = _headings(grid, layout, others, rows)
+    rows = sorted(rows + blank, key=lambda row: row.number)
     starts = [row.number for row in headings]
-    sections = {row.number: headings[bisect(starts, row.number) - 1].first_text() for row in rows if starts}
+    sections = {
+        row.number: headings[max(bisect(starts, row.number) - 1, 0)].first_text() for row in rows if starts
+    }
     hidden = [row for row in rows if row.hidden]
     grid.note_rows("Hidden in the sheet, but read like the rest", hidden, layout.position("study"))
-    return Body(rows, numbers, sections)
+    return Body(rows, numbers, sections, {} if "totals" in options.columns else doubts, dropped)
 
 
 def learn_numbers(grid: Grid, layout: Layout, rows: list[Row]) -> Numbers:
@@ -60,10 +76,11 @@ def learn_numbers(grid: Grid, layout: Layout, rows: list[Row]) -> Numbers:
     return Numbers(cells.values(), times, grid.separator)
 
 
-def _collect(grid: Grid, layout: Layout) -> tuple[list[Row], list[Row]]:
+def _collect(grid: Grid, layout: Layout, needed: Collection[int]) -> tuple[list[Row], list[Row], set[int]]:
     """The rows with counts and those without, stopping as soon as there are too many."""
     start, label = layout.header.start, layout.position("study")
-    dropped = {column.position for column in layout.unused[_OTHER_COLUMNS_KEPT:-1]}
+    spare = {column.position for column in layout.unused[_OTHER_COLUMNS_KEPT:-1]} - set(needed)
+    cells = 0
     heading = [squashed(grid.top[start - 1].text(i)) for i in layout.count_positions] if start else None
     if not layout.by_arm:  # Parsing a sheet is slow, so do not wait for it.
         check_studies(grid.place, grid.filled_rows - start)
@@ -71,8 +88,8 @@ def _collect(grid: Grid, layout: Layout) -> tuple[list[Row], list[Row]]:
     others: list[Row] = []
     studies: set[object] = set()
     for row in grid.rows(start):
-        if dropped:
-            row = row._replace(cells={i: x for i, x in row.cells.items() if i not in dropped})
+        if (cells := cells + len(row.cells)) > _CELLS_KEPT and spare:
+            row = row._replace(cells={i: x for i, x in row.cells.items() if i not in spare})
         if _has_counts(layout, row, below_headings=not counted):
             counted.append(row)
             if not is_called_total(layout, row):
@@ -86,7 +103,7 @@ def _collect(grid: Grid, layout: Layout) -> tuple[list[Row], list[Row]]:
         else:
             others.append(row)
         check_studies(grid.place, max(len(studies), len(others)))
-    return counted, others
+    return counted, others, spare if cells > _CELLS_KEPT else set()
 
 
 def _has_counts(layout: Layout, row: Row, below_headings: bool) -> bool:
@@ -124,45 +141,47 @@ def _check_widths(grid: Grid, layout: Layout, rows: list[Row]) -> None:
             )
 
 
-def _headings(grid: Grid, layout: Layout, others: list[Row], rows: list[Row]) -> list[Row]:
-    """Account for the rows without counts, and return those that head a group of studies.
+def _headings(grid: Grid, layout: Layout, others: list[Row], rows: list[Row]) -> tuple[list[Row], list[Row]]:
+    """Account for the rows without counts: those that head a group of studies, and studies left blank.
 
-    A name alone on its row may also be a study whose counts were never filled in. It passes for a heading
-    only if every study has one above it, and every heading a study below it.
+    A name alone on its row may be either. It passes for a heading only if every study has one above it, and
+    every heading a study below it.
     """
     first, last = rows[0].number, rows[-1].number
     stems = Counter(_stem(row.text(layout.position("study"))) for row in rows) if others else Counter()
-    headings = []
+    headings, blank = [], []
     for row in others:
         if _is_remark(layout, row):
             continue
         if _looks_like_study(layout, row, stems, first) or (first < row.number < last and len(row.cells) > 1):
-            raise _without_counts(grid, layout, row)
-        if row.number < last and len(row.cells) == 1:
+            blank.append(row)
+        elif row.number < last and len(row.cells) == 1:
             headings.append(row)
     top = [row for row in headings if row.number < first][-1:]
     inner = [row for row in headings if row.number > first]
-    if inner and not top:
-        raise _without_counts(grid, layout, inner[0])
-    numbers = [row.number for row in rows]
-    for row, following in pairwise(inner):
-        if bisect(numbers, row.number) == bisect(numbers, following.number):
-            raise _without_counts(grid, layout, row)
+    numbers = sorted(row.number for row in rows + blank)
+    empty = [
+        row for row, after in pairwise(inner) if bisect(numbers, row.number) == bisect(numbers, after.number)
+    ]
+    if empty:
+        raise _without_counts(grid, layout, empty[0])
+    if not top:
+        blank, inner = blank + inner, []
     headings = top + inner if inner else []
+    kept = {row.number for row in headings + blank}
     for row in others:  # Directly above or below the studies, a bare name is no title or footnote.
-        beside = row.number == last + 1 or (row.number == first - 1 and not inner)
+        beside = row.number == numbers[-1] + 1 or (row.number == numbers[0] - 1 and not inner)
         name = row.text(layout.position("study"))
-        if (
-            beside
-            and _NAME.fullmatch(name)
-            and not _is_remark(layout, row)
-            and not _fills_counts(layout, row)
-        ):
+        bare = _NAME.fullmatch(name) and not _is_remark(layout, row) and not _fills_counts(layout, row)
+        if beside and bare and row.number not in kept:
+            blank.append(row)
+            kept.add(row.number)
+    for row in blank:
+        if _fills_counts(layout, row) or _RUN_OF_COUNTS.search(row.first_text()[-200:]):
             raise _without_counts(grid, layout, row)
-    kept = {row.number for row in headings}
-    grid.note_rows("Skipped as text without counts", [row for row in others if row.number not in kept])
+    grid.leave_out("Skipped as text without counts", [row for row in others if row.number not in kept])
     grid.note_rows("Read as a heading for the studies below it", headings)
-    return headings
+    return headings, blank
 
 
 def _is_remark(layout: Layout, row: Row) -> bool:

@@ -30,7 +30,7 @@ def text_grid(name: str, content: bytes) -> Grid:
     text = text.removeprefix("\ufeff")
     declared = re.match(r'"?sep=([^\r\n"])', text, re.IGNORECASE)
     separator = declared[1] if declared else _find_separator(text[:_SAMPLE])
-    return Grid(name, _rows(name, text, separator), separator, notes=notes)
+    return Grid(name, lambda: _rows(name, text, separator), separator, notes=notes)
 
 
 def _decode(name: str, content: bytes) -> tuple[str, list[str]]:

@@ -1,0 +1,1 @@
+"""Tables as people lay them out: which rows are studies, and which columns are counts."""
