@@ -16,6 +16,8 @@ from rarema.output.export import to_csv, to_json
 if TYPE_CHECKING:
     import pandas as pd
 
+    from rarema.core.studies import Studies
+
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")  # In a label, these would steer the terminal.
 
 
@@ -34,6 +36,15 @@ def paragraph(text: str, indent: str = "") -> str:
 def say(notes: Iterable[str]) -> None:
     for note in notes:
         click.echo(paragraph(note, "    "), err=True)
+
+
+def print_overview(studies: Studies, *, on_stdout: bool = False) -> None:
+    """What was read. The warnings and the reader's notes go to standard error in any case."""
+    warnings, overview = studies.origin.warnings, studies.overview()
+    say(warnings)
+    for text in overview[len(warnings) :]:
+        click.echo(paragraph(text, "    "), err=not on_stdout)
+    say(note for note in studies.notes if note not in overview)
 
 
 def print_data(table: pd.DataFrame, form: str) -> None:

@@ -45,7 +45,9 @@ def author_and_year(key: str) -> tuple[str, str]:
 
 
 def reference(key: str) -> str:
-    """A work as a list of references has it."""
+    """A work as a list of references has it. A key that the bibliography lacks stands for itself."""
+    if key not in _entries():
+        return key
     entry = {name: _plain(value) for name, value in _entries()[key].fields.items()}
     authors = ", ".join(" ".join(name).strip() for name in _authors(key))
     place = entry.get("journal") or entry.get("publisher") or entry.get("howpublished")
@@ -54,6 +56,16 @@ def reference(key: str) -> str:
     if entry.get("note", "").startswith("As cited"):
         parts.append(entry["note"])
     return " ".join(part if part.endswith(("?", ".")) else f"{part}." for part in parts)
+
+
+def citations(text: str) -> str:
+    """All that a text cites, as one citation.
+
+    >>> citations("A [@mantel1959], with B [@sato1989].")
+    '[@mantel1959, sato1989]'
+    """
+    keys = ", ".join(_CITATION.findall(text))
+    return keys and f"[@{keys}]"
 
 
 def cite(text: str) -> tuple[str, list[str]]:

@@ -5,7 +5,7 @@ import pandas as pd
 from rarema.analysis.emulate import explain_programs
 from rarema.output import formatting
 from rarema.output.formatting import joined
-from rarema.report.blocks import Listing, Section, Subheading, Table
+from rarema.report.blocks import Block, Fold, Listing, Section, Table
 from rarema.report.case import Case
 
 _MODELS = {False: "Mantel-Haenszel", True: "Random effects"}
@@ -25,16 +25,23 @@ def programs(case: Case) -> Section:
     steps = walks(case)
     steps = steps.assign(text=[case.text(row) for row in steps.itertuples()])
     ours = steps["text"].iloc[0]
-    parts: list[str] = [
+    parts: list[Block | str] = [
         "A referee may run these counts through another program. rarema's Mantel-Haenszel result, on the "
-        f"raw counts, is {ours}{case.unit}. The tables start from there and adopt each program's default "
-        "conventions one at a time. The shaded rows are what the programs should print: they were emulated, "
-        "not run."
+        f"raw counts, is {ours}{case.unit}. The other programs were emulated, with their default "
+        "conventions, and not run."
     ]
     if case.one_outcome:
         parts.append("Every patient had the same outcome, so do not take these intervals for evidence.")
     if steps["program"].nunique() == 1:
         parts.append("RevMan and metan have no Mantel-Haenszel method for rates, so only metafor is shown.")
+    else:
+        parts.append(
+            "RevMan on the web has also offered REML for τ², the Hartung-Knapp-Sidik-Jonkman interval and "
+            "prediction intervals since January 2025. With those chosen, its random-effects result can "
+            "differ "
+            "from that of RevMan 5 below."
+        )
+    tables: list[Block] = []
     for (model, rows), name in zip(
         steps.groupby("model", sort=False), ("programs", "programs-random"), strict=True
     ):
@@ -48,12 +55,13 @@ def programs(case: Case) -> Section:
             "Evidence": marks,
         }
         source = steps[steps["model"] == model].drop(columns="text")
-        parts += [
-            Subheading(model),
-            _finding(case, rows[last]),
-            Table(name, "", columns, source, words=["Convention"], marked=last.nonzero()[0].tolist()),
+        parts.append(f"{model}: {_finding(case, rows[last])}")
+        caption = f"{model}. The shaded rows are what the programs should print."
+        tables += [
+            Table(name, caption, columns, source, words=["Convention"], marked=last.nonzero()[0].tolist()),
             Listing(notes, numbered=True),
         ]
+    parts.append(Fold("From our result to theirs, one convention at a time", *tables))
     return Section("programs", "Why other programs may differ", *parts)
 
 

@@ -33,7 +33,7 @@ _NOT_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 _PAPER, _MARGIN = (210, 297), 18  # A4, in millimetres.
 _TINT, _AMBER, _MUTED = "EEF5FA", "FDF3EA", "555555"
 _DPI = 220  # What Word itself keeps of a picture.
-_LONGEST_LINE, _INCHES_A_LETTER, _CELL_PADDING = 48, 0.063, 0.17
+_LONGEST_LINE, _INCHES_A_LETTER, _CELL_PADDING = 48, 0.068, 0.2
 
 
 def to_word(title: str, sections: Sequence[Section], *, wide: bool = False) -> bytes:
@@ -75,19 +75,20 @@ class _Writer:
         footer = sheet.footer.paragraphs[0]
         footer.alignment = WD_ALIGN_PARAGRAPH.RIGHT
         footer._p.append(_element("fldSimple", _element("r", _element("t")), instr="PAGE"))
+        self.depth = 0
         self._define_styles()
         self._write(title, "Title")
 
     def _define_styles(self) -> None:
         styles = self.document.styles
-        styles["Normal"].font.name, styles["Normal"].font.size = "Calibri", Pt(10.5)
+        styles["Normal"].font.name, styles["Normal"].font.size = "Arial", Pt(10)
         styles["Normal"].paragraph_format.space_after = Pt(6)
         styles["Normal"].paragraph_format.line_spacing = 1.05
         styles["Title"].font.size = Pt(20)
         styles["Caption"].font.bold, styles["Caption"].font.color.rgb = False, RGBColor.from_string(_MUTED)
         for name, size, fill in (
             ("Headline", 12, _TINT),
-            ("Caveat", 10.5, _AMBER),
+            ("Caveat", 10, _AMBER),
             ("Table Text", 9, None),
             ("Table Number", 9, None),
         ):
@@ -119,13 +120,15 @@ class _Writer:
 
     @add.register
     def _group(self, block: Group) -> None:
-        self._write(block.heading, "Heading 1" if isinstance(block, Section) else "Heading 2")
+        self.depth += 1
+        self._write(block.heading, f"Heading {self.depth}")
         for part in block.parts:
             self.add(part)
+        self.depth -= 1
 
     @add.register
     def _subheading(self, block: Subheading) -> None:
-        self._write(block.text, "Heading 2")
+        self._write(block.text, f"Heading {self.depth + 1}")
 
     @add.register
     def _paragraph(self, block: Paragraph) -> None:

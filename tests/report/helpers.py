@@ -4,7 +4,11 @@ from itertools import combinations
 
 from click.testing import CliRunner
 
+from rarema import Studies
 from rarema.cli import main
+from rarema.report.blocks import Group, Picture
+from rarema.report.case import Case
+from rarema.report.page import as_html
 
 HEADER = "study,events_treated,n_treated,events_control,n_control\n"
 AWKWARD = [
@@ -36,3 +40,21 @@ def layout_faults(boxes, width, height):
         if min(a[3], b[3]) - max(a[1], b[1]) > 1 and min(a[4], b[4]) - max(a[2], b[2]) > 1:
             faults.append((a[0], b[0]))
     return faults
+
+
+def case_of(rows, measure="OR", *, subgroups=None, covariates=None, origin=None, **options):
+    """A report's case for a dataset, or for rows of four counts that become studies S0, S1 and so on."""
+    if isinstance(rows, str):
+        return Case(rows, measure, covariates=covariates, **options)
+    labels = [f"S{i}" for i in range(len(rows))]
+    studies = Studies(
+        *zip(*rows, strict=True), labels=labels, subgroups=subgroups, covariates=covariates, origin=origin
+    )
+    return Case(__file__, measure, studies=studies, covariates=options.pop("regress", None), **options)
+
+
+def said(block):
+    """What a reader sees of a block, with its folds open and without its figures."""
+    if isinstance(block, Group):
+        return " ".join(" ".join([block.heading, *map(said, block.parts)]).split())
+    return "" if isinstance(block, Picture) else words_of(as_html(block))

@@ -1,5 +1,6 @@
 import json
 import sys
+import tempfile
 
 import nbformat
 import pytest
@@ -16,7 +17,11 @@ def notebook(folder, code):
     return path
 
 
-def test_text_stays_text_in_this_interpreter_whatever_is_installed(tmp_path, monkeypatch):
+@pytest.mark.slow
+def test_text_stays_text_in_this_interpreter_however_the_machine_is_set_up(tmp_path, monkeypatch):
+    (deep := tmp_path / ("é" * 60)).mkdir()  # Too long for the path of a socket.
+    monkeypatch.setenv("TMPDIR", str(deep))
+    monkeypatch.setattr(tempfile, "tempdir", None)
     kernel = tmp_path / "kernels" / "python3"
     kernel.mkdir(parents=True)
     (kernel / "kernel.json").write_text(json.dumps({"argv": ["no-such-python"], "display_name": "Other"}))
@@ -34,6 +39,7 @@ def test_a_misspelt_parameter_is_an_error(tmp_path):
         execute(notebook(tmp_path, "1"), {"lable": "b"})
 
 
+@pytest.mark.slow
 def test_bad_input_inside_a_cell_comes_out_as_bad_input(tmp_path):
     with pytest.raises(rm.InputError, match=r"^Unknown dataset 'b'"):
         execute(notebook(tmp_path, "import rarema; rarema.load_dataset(label)"), {"label": "b"})

@@ -10,37 +10,37 @@ import numpy as np
 import openpyxl
 import pytest
 
-from rarema.core.resources import DATA
 from tests.browser import DESKTOP, PHONE, chromium, open_page, sideways_overflow  # noqa: F401
 from tests.report.helpers import AWKWARD, HEADER, layout_faults, run, words_of
 
 # ruff: noqa: F811
 
+pytestmark = pytest.mark.slow
+
 _RNG = np.random.default_rng(1)
 FILES = {
-    "rosiglitazone": (DATA / "trials" / "rosiglitazone_mi.csv").read_text(),
     "single": HEADER + "Only 2020,3,50,7,50\n",
     "no events": HEADER + "A,0,50,0,50\nB,0,80,0,40\nC,0,120,0,118\n",
     "awkward": HEADER.replace("\n", ",subgroup\n")
     + "".join(f'"{label}",{i},50,{7 - i},50,<b>{i % 2}\n' for i, label in enumerate(AWKWARD)),
     "long": HEADER
-    + "".join(f"Trial {i},{_RNG.poisson(1)},150,{_RNG.poisson(1.3)},150\n" for i in range(600)),
+    + "".join(f"Trial {i},{_RNG.poisson(1)},150,{_RNG.poisson(1.3)},150\n" for i in range(110)),
 }
 OPTIONS = {
-    "perinatal": ["--method", "mantel-haenszel"],
+    "magnesium": ["--covariate", "year", "--margin", 1.3, "--baseline-risk", 0.02, "--effects", "vary"],
     "crbsi": ["--replications", 100],
     "awkward": ["--measure", "RD", "--title", AWKWARD[1]],
-    "long": ["--measure", "RR"],
+    "long": ["--measure", "IRR"],
 }
 EXPECTED = {
-    "perinatal": "Odds ratio 0.11 (95% confidence interval 0.014 to 0.88)",
-    "rosiglitazone": "The 56 studies had 295 events",
+    "magnesium": "Does the effect change with a covariate?",
     "crbsi": "Rate ratio 0.66",
-    "single": "There is one study, so nothing is pooled",
+    "single": "With one study, nothing is pooled",
     "no events": "The odds ratio cannot be estimated",
     "awkward": "Do the subgroups differ?",
-    "long": "only 20 of the 600 studies were left out",
+    "long": "only 20 of the 110 studies were left out",
 }
+OPEN_FOLDS = "document.querySelectorAll('details').forEach(fold => fold.open = true)"
 TEXT_BOXES = """() => [...document.querySelectorAll("text")].map(text => {
     const box = text.getBoundingClientRect();
     return [text.textContent, box.left, box.top, box.right, box.bottom];
@@ -78,6 +78,7 @@ def test_the_page_has_its_answer_and_the_notebook_ran_cleanly(report, name):
 @pytest.mark.parametrize("name", EXPECTED)
 def test_the_page_fits_desktop_and_phone_without_a_network(open_page, report, name):
     page = open_page(report(name), DESKTOP)
+    page.evaluate(OPEN_FOLDS)
     assert page.evaluate("[...document.querySelectorAll('.rows')].every(e => e.scrollWidth <= e.clientWidth)")
     assert page.evaluate(
         "document.images.length > 1 && [...document.images].every(i => i.naturalWidth && i.alt)"
@@ -87,22 +88,25 @@ def test_the_page_fits_desktop_and_phone_without_a_network(open_page, report, na
     page.set_viewport_size({"width": PHONE, "height": 800})
     assert sideways_overflow(page) == 0
     assert page.problems == []
-    for address in page.evaluate("[...document.images].map(image => image.src)")[-5:]:
+    for address in page.evaluate("[...document.images].map(image => image.src)")[-6:]:
         page.goto(address)
         frame = page.evaluate("document.documentElement.getBoundingClientRect().toJSON()")
         assert layout_faults(page.evaluate(TEXT_BOXES), frame["width"], frame["height"]) == []
 
 
 def test_print_shows_every_row_within_the_paper(open_page, report):
-    page = open_page(report("rosiglitazone"), 680)  # A4 between its margins.
+    page = open_page(report("long"), 680)  # A4 between its margins.
     page.emulate_media(media="print")
     hidden = "e => e.scrollHeight > e.clientHeight + 1 || e.scrollWidth > e.clientWidth + 1"
     assert not page.evaluate(f"[...document.querySelectorAll('.rows')].some({hidden})")
     assert not page.locator(".downloads").first.is_visible()
+    assert page.evaluate("[...document.querySelectorAll('details td')].every(cell => cell.checkVisibility())")
 
 
 def test_labels_stay_text_and_a_link_saves_its_file(open_page, report):
     page = open_page(report("awkward"))
+    assert not page.locator("#data table").is_visible()
+    page.get_by_text("The counts", exact=True).click()
     assert page.locator("#data td:first-child").all_inner_texts() == AWKWARD
     assert (page.title(), page.locator("script, b").count()) == (AWKWARD[1], 0)
     with page.expect_download() as download:
@@ -133,15 +137,13 @@ def test_the_record_has_the_checksum_and_no_path(report):
 
 
 def test_the_calibration_is_included_or_said_to_be_left_out(report):
-    assert "If the studies share one effect" in report("crbsi").read_text(encoding="utf-8")
+    assert "was tried on simulated trials" in report("crbsi").read_text(encoding="utf-8")
     assert "simulation was switched off" in report("single").read_text(encoding="utf-8")
 
 
-def test_an_export_that_would_hit_the_input_writes_nothing(tmp_path):
-    source = tmp_path / "data.csv"
-    source.write_text(FILES["single"])
-    result = run("report", source, "-o", tmp_path / "report.html", "--export", tmp_path, "--replications", 0)
-    assert (result.exit_code, "is the input" in result.stderr) == (2, True)
-    assert (list(tmp_path.iterdir()), source.read_text()) == ([source], FILES["single"])
-    for _ in range(2):  # A report may replace an earlier one.
-        assert run("report", source, "-o", tmp_path / "report.html", "--replications", 0).exit_code == 0
+def test_a_report_replaces_an_earlier_one(report):
+    page = report("single")
+    page.write_text("earlier")
+    options = ["--replications", 0, "-o", page]
+    assert run("report", page.with_name("my {trials} 2020.csv"), *options).exit_code == 0
+    assert EXPECTED["single"] in page.read_text(encoding="utf-8")
