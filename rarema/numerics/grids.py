@@ -55,14 +55,17 @@ class Grid(NamedTuple):
 def _stencil(positions: Array, size: int, even: bool) -> tuple[Array, Array]:
     """The six nodes nearest to each position, and their weights in the polynomial through them."""
     start = np.clip(np.floor(positions).astype(int) - 2, -2 if even else 0, size - 6)
-    powers = np.vander((positions - start - 2.5).ravel(), 6, increasing=True)
-    return np.abs(start[..., None] + _STENCIL), (powers @ _LAGRANGE).reshape(*positions.shape, 6)
+    x = positions - start - 2.5
+    square = x * x
+    powers = np.array([np.ones_like(x), x, square, square * x, square * square, square * square * x])
+    return np.abs(start[:, None] + _STENCIL), powers.T @ _LAGRANGE
 
 
 def interpolation(positions: Array, size: int) -> Array:
     """The matrix, or the stack of them, that takes values at `size` nodes to values at `positions`."""
     matrix = np.zeros((*positions.shape, size))
-    np.put_along_axis(matrix, *_stencil(positions, size, even=False), axis=-1)
+    columns, weights = _stencil(positions.ravel(), size, even=False)
+    matrix.put(columns + size * np.arange(positions.size)[:, None], weights)
     return matrix
 
 

@@ -55,17 +55,19 @@ def information(t: Tables) -> Array:
 def log_likelihood(t: Tables, lattice: Lattice) -> Array:
     """For flat tables, up to a constant for each member. The axes are (member, τ, μ)."""
     fewest, most = support(t)
-    member, study = np.nonzero(most > fewest)
-    columns = [x[member, study] for x in (t.a, t.n1, t.c, t.n0)]
-    examples, kinds = distinct_rows(*columns)
-    counts = sparse.csc_array((np.ones(kinds.size), (member, kinds)), shape=(len(t.a), examples.size))
-    terms = (most - fewest)[member, study][examples] * (t.measure == "OR")
+    informative = most > fewest
+    each = t.rows(informative)
+    examples, kinds = distinct_rows(each.a, each.n1, each.c, each.n0)
+    tables = each.rows(examples)
+    counts = sparse.csc_array(
+        (np.ones(kinds.size), (np.nonzero(informative)[0], kinds)), shape=(len(t.a), examples.size)
+    )
+    order = np.lexsort((tables.events, tables.n1, tables.n0))  # So that like margins meet in a block.
+    terms = (most - fewest)[informative][examples[order]] * (t.measure == "OR")
     load = np.cumsum(1 / _TABLES_IN_A_BLOCK + terms / _TERMS_IN_A_BLOCK).astype(int)
-    starts = np.flatnonzero(np.diff(load, prepend=-1))
     sums = np.zeros((len(t.a), lattice.tau.size * lattice.mu.size))
-    for block in map(slice, starts, [*starts[1:], None]):
-        logs = _of_tables(t.measure, lattice, *(x[examples[block]] for x in columns))
-        part = counts[:, block].tocsr()
+    for block in np.split(order, np.flatnonzero(np.diff(load, prepend=-1)))[1:]:
+        logs, part = _of_tables(tables.rows(block), lattice), counts[:, block].tocsr()
         users = np.flatnonzero(np.diff(part.indptr))
         if 2 * users.size > len(sums):
             sums += part @ logs
@@ -74,27 +76,40 @@ def log_likelihood(t: Tables, lattice: Lattice) -> Array:
     return sums.reshape(-1, lattice.tau.size, lattice.mu.size)
 
 
-def _of_tables(measure: str, lattice: Lattice, a: Array, n1: Array, c: Array, n0: Array) -> Array:
+def _of_tables(t: Tables, lattice: Lattice) -> Array:
     """A row for each table, with τ and μ along it."""
-    kernel: Binomial | Hypergeometric
-    if measure == "IRR":
-        kernel = Binomial(a, c, np.log(n1) - np.log(n0))
-    else:
-        kernel = Hypergeometric.of(a, n1 - a, c, n0 - c)
-    at_nodes = kernel.derivatives(np.repeat(lattice.theta.nodes[:, None], a.size, axis=1), 2)
-    curves = Quintics.through(lattice.theta, *(x.T for x in at_nodes))
-    centre, precision = kernel.rough_fit()
+    curves = _curves(t, lattice.theta)
+    centre, precision = _rough_estimate(t), information(t)
     # The sum over θ needs two nodes or more to a standard error. A narrower likelihood is nearly normal.
     narrow = (precision * (lattice.theta.spacing(centre) / _PIECES) ** 2 > 0.2) & (precision > 4)
-    logs = np.empty((a.size, lattice.tau.size * lattice.mu.size))
+    logs = np.empty((t.a.size, lattice.tau.size * lattice.mu.size))
     logs[~narrow] = _by_summing(curves.take(np.flatnonzero(~narrow)), lattice)
     if narrow.any():
         f = Integrand((curves,), centre, precision).take(np.flatnonzero(narrow))
         tables = np.arange(f.centre.size)
         (logs[narrow],) = in_slices(
-            lambda rows: [_by_laplace(f, tables[rows], lattice)], tables.size, 4 * logs.shape[1]
+            lambda rows: [_by_laplace(f, tables[rows], lattice)], tables.size, logs.shape[1]
         )
     return logs
+
+
+def _rough_estimate(t: Tables) -> Array:
+    exposures = t.n1 / t.n0 if t.measure == "IRR" else (t.b + 0.5) / (t.d + 0.5)
+    return np.log((t.a + 0.5) / (t.c + 0.5) / exposures)
+
+
+def _curves(t: Tables, theta: Grid) -> Quintics:
+    """Each table's log likelihood of θ. Tables with the same margins differ only by a multiple of θ."""
+    examples, kinds = distinct_rows(t.events, t.n1, t.n0)
+    e, nodes = t.rows(examples), theta.nodes
+    kernel: Binomial | Hypergeometric
+    if t.measure == "IRR":
+        kernel = Binomial(e.a, e.c, np.log(e.n1) - np.log(e.n0))
+    else:
+        kernel = Hypergeometric.of(e.a, e.b, e.c, e.d)
+    value, slope, curvature = (x.T[kinds] for x in kernel.derivatives(np.outer(nodes, np.ones(e.a.size)), 2))
+    more = (t.a - e.a[kinds])[:, None]
+    return Quintics.through(theta, value + more * nodes, slope + more, curvature)
 
 
 def _by_summing(curves: Quintics, lattice: Lattice) -> Array:
