@@ -101,6 +101,34 @@ def test_far_tails_keep_their_relative_accuracy(counts, measure):
     check_against_whole_numbers(rm.Studies(*counts), measure, False, 0.999)
 
 
+@pytest.mark.parametrize("mid_p", [False, True])
+@pytest.mark.parametrize("null", [Fraction(1, 50), Fraction(13, 10), Fraction(400)])
+def test_the_pvalues_at_a_margin_agree_with_whole_number_arithmetic(null, mid_p):
+    studies = rm.Studies([40, 3, 0], [600, 50, 20], [20, 9, 1], [700, 40, 15])
+    weights, s = [w * null**x for x, w in enumerate(polynomial(studies, "OR"))], 43
+    own, everything = Fraction(1, 1 + mid_p) * weights[s], sum(weights)
+    less, greater, both = (
+        rm.exact_conditional(studies, mid_p=mid_p, null=float(null), alternative=side)
+        for side in ("less", "greater", "two-sided")
+    )
+    expected = [sum(weights[:s]), sum(weights[s + 1 :]), sum(w for w in weights if w < weights[s])]
+    assert [less.pvalue, greater.pvalue, both.pvalue_minlike] == pytest.approx(
+        [float((x + own) / everything) for x in expected], rel=1e-8, abs=0
+    )
+
+
+def test_a_batch_of_very_unequal_studies_equals_a_loop():
+    """It is large enough for the studies to be grouped by size, which one meta-analysis is not."""
+    sizes = np.array([20, 40_000, 50, 300, 3000, 80, 80])
+    a, c = np.random.default_rng(0).binomial(sizes, 0.01, (2, 150, 7))
+    studies, names = rm.Studies(a, sizes, c, sizes), ("estimate", "ci_low", "ci_high", "se", "pvalue_minlike")
+    together = rm.exact_conditional(studies, mid_p=True)
+    for i in range(0, 150, 15):
+        alone = rm.exact_conditional(studies.member(i), mid_p=True)
+        ours = [getattr(together, name)[i] for name in names]
+        assert ours == pytest.approx([getattr(alone, name) for name in names], rel=1e-8)
+
+
 def test_one_large_table_agrees_with_scipy():
     table = [[2216, 26795], [2103, 26936]]
     result = rm.exact_conditional(rm.Studies([2216], [29011], [2103], [29039]))
@@ -143,3 +171,5 @@ def test_bad_arguments_are_refused():
         rm.exact_conditional(studies, "RR")
     with pytest.raises(rm.InputError, match="mid_p"):
         rm.exact_conditional(studies, mid_p="yes")
+    with pytest.raises(rm.InputError, match="null must be a positive ratio"):
+        rm.exact_conditional(studies, null=-1)
