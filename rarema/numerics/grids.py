@@ -102,6 +102,16 @@ class Quintics(NamedTuple):
     def take(self, positions: Array) -> "Quintics":
         return Quintics(self.grid, self.coefficients, self.which[positions])
 
+    def on_divided_grid(self, pieces: int) -> Array:
+        """The values at the nodes of `grid.divided(pieces)`, a column for each function."""
+        nodes, cells = self.grid.divided(pieces).nodes, self.grid.size - 1
+        offsets = (
+            np.lib.stride_tricks.sliding_window_view(nodes, pieces + 1)[::pieces] - nodes[:-1:pieces, None]
+        )
+        coefficients = self.coefficients.reshape(6, -1, cells).take(self.which, axis=1).transpose(2, 0, 1)
+        values = offsets[..., None] ** np.arange(6) @ np.ascontiguousarray(coefficients)
+        return np.concatenate([values[:, :-1].reshape(cells * pieces, self.which.size), values[-1, -1:]])
+
     def derivatives(self, u: Array, order: int) -> list[Array]:
         """The value at u and its derivatives up to `order`. Beyond the grid the last cell carries on."""
         cells = self.grid.size - 1

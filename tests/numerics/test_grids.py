@@ -27,6 +27,7 @@ def test_quintics_recover_a_quintic_with_its_derivatives():
     grid, x = Grid.between(-4, 9, 0.0, 1.0, 7), np.array([-5, -0.1, 2.5, 9])
     curves = Quintics.through(grid, *(QUINTIC.deriv(n)(grid.nodes)[None] for n in range(3)))
     assert np.allclose(curves.derivatives(x, 4), [QUINTIC.deriv(n)(x) for n in range(5)])
+    assert curves.on_divided_grid(3)[:, 0] == pytest.approx(QUINTIC(grid.divided(3).nodes))
 
 
 def test_a_skewed_distribution_keeps_its_quantiles_and_its_far_tails():

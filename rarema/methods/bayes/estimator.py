@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from rarema.core.errors import InputError, check_choice
@@ -19,6 +18,9 @@ from rarema.methods.bayes.posterior import Model, Posterior, Priors
 from rarema.methods.exact.conditional import checked_log_ratio
 from rarema.methods.exact.treated_total import support
 from rarema.numerics.arrays import Array, Value, quiet
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _MOST_TABLES = 5_000_000  # That the margins of one study allow.
 _SCALES = (0.001, 1000)
@@ -72,8 +74,10 @@ class BayesEstimate(Estimate):
         return self._tail(ratio, -1, new_study)
 
     @quiet
-    def density(self, parameter: str = "effect") -> pd.DataFrame:
+    def density(self, parameter: str = "effect") -> "pd.DataFrame":
         """The `prior` and `posterior` density, indexed by the mean log ratio ("effect") or by τ ("tau")."""
+        import pandas as pd
+
         check_choice("parameter", parameter, ("effect", "tau"))
         self._refuse_a_batch("density")
         _, posterior, *_ = next(self._model.posteriors())
@@ -82,11 +86,13 @@ class BayesEstimate(Estimate):
         prior = sides * np.exp(-((x / scale) ** 2) / 2) / (scale * np.sqrt(2 * np.pi))
         return pd.DataFrame({"prior": prior, "posterior": y + 0 * self.pvalue}, pd.Index(x, name=parameter))
 
-    def other_priors(self, priors: Sequence[tuple[float, float]] | None = None) -> pd.DataFrame:
+    def other_priors(self, priors: Sequence[tuple[float, float]] | None = None) -> "pd.DataFrame":
         """The result under each pair (`tau_scale`, `effect_sd`), a row for each.
 
         By default the rows are this result's own priors, and then each scale halved and doubled in turn.
         """
+        import pandas as pd
+
         self._refuse_a_batch("other_priors")
         if priors is None:
             changes = [(1, 1), (0.5, 1), (2, 1), (1, 0.5), (1, 2)]

@@ -15,7 +15,7 @@ from rarema.core.tables import Tables
 from rarema.methods.exact.hypergeometric import Hypergeometric
 from rarema.methods.exact.treated_total import support
 from rarema.methods.likelihood.binomial import Binomial
-from rarema.numerics.arrays import Array
+from rarema.numerics.arrays import Array, total
 from rarema.numerics.distinct import distinct_rows
 from rarema.numerics.grids import Grid, Quintics
 from rarema.numerics.normal_mixture import Integrand, slope_at_mode
@@ -23,6 +23,7 @@ from rarema.numerics.slices import in_slices
 
 _EFFECT_SCALE, _EFFECT_STEP = 6.0, 0.075  # Near no effect the nodes are 0.45 apart.
 _TAU_STEP = 0.3
+_INFORMATION = (2e3, 1e5, 1e6)  # Up to which whole cells of μ, halves and thirds are fine enough.
 _PIECES = 6  # Of each cell, for the sum over θ.
 _FLOOR = -350.0  # The product of two such probabilities does not underflow.
 _TABLES_IN_A_BLOCK, _TERMS_IN_A_BLOCK = 256, 2_000_000
@@ -36,18 +37,36 @@ class Lattice(NamedTuple):
     theta: Grid
 
     @classmethod
-    def reaching(cls, mu: float, tau: float, small_tau: float) -> Self:
-        """As far as ±`mu` and `tau`. Below `small_tau` the nodes of τ are even, and above it geometric."""
+    def reaching(cls, mu: float, tau: float, small_tau: float, pieces: int) -> Self:
+        """As far as ±`mu` and `tau`, with the fineness that `fineness` asks for."""
 
-        def effects(reach: float) -> Grid:
-            half = int(np.ceil(np.arcsinh(reach / _EFFECT_SCALE) / _EFFECT_STEP))
+        def effects(reach: float, spare: int) -> Grid:
+            half = int(np.ceil(np.arcsinh(reach / _EFFECT_SCALE) / _EFFECT_STEP)) + spare
             return Grid(0.0, _EFFECT_SCALE, -half * _EFFECT_STEP, _EFFECT_STEP, 2 * half + 1)
 
         taus = Grid(0.0, small_tau, 0.0, _TAU_STEP, int(np.ceil(np.arcsinh(tau / small_tau) / _TAU_STEP)) + 1)
-        return cls(effects(mu), taus, effects(mu + 3 * tau + 2))
+        return cls(effects(mu, 0).divided(pieces), taus, effects(mu + 2 * tau, 1))
 
 
-def information(t: Tables) -> Array:
+def fineness(t: Tables, tau_scale: float) -> tuple[Array, Array]:
+    """For each member, the τ at which its nodes turn from even to geometric, and the pieces of a cell of μ.
+
+    The first comes down to the standard error of the largest study. The second rises with the information of
+    all studies, by which the error of interpolation is multiplied. Both take few values, so members share.
+    """
+    each, largest = _information(t), min(tau_scale, 1) / 4
+    quarterings = np.ceil(np.log2(np.maximum(largest * np.sqrt(each.max(axis=-1)) / 1.2, 1)) / 2)
+    return largest / 4**quarterings, np.array([1, 2, 3, _PIECES])[np.searchsorted(_INFORMATION, total(each))]
+
+
+def likely_compact(t: Tables) -> Array:
+    """Where the studies are enough to rule out an extreme μ. A wrong guess only costs time."""
+    each = _information(t) * (t.events > 0)
+    against_wide_tau = total(np.log((1 + 12 * each) / (1 + each / 2))) / 2
+    return (against_wide_tau > 9) & (np.minimum(total(t.a), total(t.c)) >= 5)
+
+
+def _information(t: Tables) -> Array:
     """Roughly, one over the variance of each study's log ratio."""
     return 1 / sum(1 / (cell + 0.5) for cell in ((t.a, t.c) if t.measure == "IRR" else (t.a, t.b, t.c, t.d)))
 
@@ -79,7 +98,7 @@ def log_likelihood(t: Tables, lattice: Lattice) -> Array:
 def _of_tables(t: Tables, lattice: Lattice) -> Array:
     """A row for each table, with τ and μ along it."""
     curves = _curves(t, lattice.theta)
-    centre, precision = _rough_estimate(t), information(t)
+    centre, precision = _rough_estimate(t), _information(t)
     # The sum over θ needs two nodes or more to a standard error. A narrower likelihood is nearly normal.
     narrow = (precision * (lattice.theta.spacing(centre) / _PIECES) ** 2 > 0.2) & (precision > 4)
     logs = np.empty((t.a.size, lattice.tau.size * lattice.mu.size))
@@ -113,8 +132,7 @@ def _curves(t: Tables, theta: Grid) -> Quintics:
 
 
 def _by_summing(curves: Quintics, lattice: Lattice) -> Array:
-    theta = lattice.theta.divided(_PIECES).nodes
-    (logs,) = curves.derivatives(theta[:, None], 0)
+    logs = curves.on_divided_grid(_PIECES)
     likelihood = np.exp(np.maximum(logs - logs.max(axis=0), _FLOOR))
     return np.log(likelihood.T @ _normal_weights(lattice))
 

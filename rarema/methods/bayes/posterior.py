@@ -7,20 +7,20 @@ rests on the member's own counts, so its result does not depend on its neighbour
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import special
 
 from rarema.core.tables import Tables
-from rarema.methods.bayes.lattice import Lattice, information, log_likelihood
+from rarema.methods.bayes.lattice import Lattice, fineness, likely_compact, log_likelihood
 from rarema.numerics.arrays import Array, total
+from rarema.numerics.distinct import distinct_rows
 from rarema.numerics.grids import Distribution, Grid, interpolation, subdivision
 from rarema.numerics.roots import find_root_from
 
 _CELLS = 56  # Of the first grid of μ.
 _MOST_HALVINGS, _MOST_WIDENINGS = 5, 4
-_AT_THE_EDGE = 1e-6
 _MEMBERS_IN_A_SLICE, _NODES_IN_A_BLOCK = 2048, 2**16
 
 
@@ -49,7 +49,7 @@ class Posterior:
 
     def at_the_edge(self) -> Array:
         mu, tau = self.mu.probabilities, self.tau.probabilities
-        return mu[:, 0] + mu[:, -1] + tau[:, -1] > _AT_THE_EDGE
+        return (mu[:, 0] + mu[:, -1] > 1e-8) | (tau[:, -1] > 1e-6)
 
     def new_study_tail(self, x: Array, side: int, members: Array | slice = slice(None)) -> Array:
         """The probability that a new study's effect is above x, or with `side` −1 below it."""
@@ -74,6 +74,9 @@ class Posterior:
         return find_root_from(excess, start, 2 * side * at_start * spread, f_start=at_start, tolerance=1e-8)
 
 
+Block: TypeAlias = tuple[Array, Posterior, Array, Array]
+
+
 @dataclass(frozen=True)
 class Model:
     """Flat tables with their priors."""
@@ -90,25 +93,28 @@ class Model:
         order = np.argsort(np.concatenate(places))
         return [np.concatenate(field)[order] for field in zip(*parts, strict=True)]
 
-    def posteriors(self) -> Iterator[tuple[Array, Posterior, Array, Array]]:
+    def posteriors(self) -> Iterator[Block]:
         """Blocks of members with their posterior, a mask of those for which it is final, and convergence."""
-        # The nodes of τ must come down to the standard error of the largest study.
-        largest = min(self.priors.tau_scale, 1) / 4
-        sharpest = np.sqrt(information(self.tables).max(axis=-1))
-        small_tau = largest / 4 ** np.ceil(np.log2(np.maximum(largest * sharpest / 1.2, 1)) / 2)
-        for value in np.unique(small_tau):
-            alike = np.flatnonzero(small_tau == value)
-            for start in range(0, alike.size, _MEMBERS_IN_A_SLICE):
-                yield from self._widen(alike[start : start + _MEMBERS_IN_A_SLICE], float(value))
+        small_tau, pieces = fineness(self.tables, self.priors.tau_scale)
+        compact = likely_compact(self.tables)
+        examples, kinds = distinct_rows(small_tau, pieces, compact)
+        for kind, i in enumerate(examples):
+            alike, reaches = np.flatnonzero(kinds == kind), self._reaches()[0 if compact[i] else 1 :]
+            lattices = [Lattice.reaching(*reach, float(small_tau[i]), int(pieces[i])) for reach in reaches]
+            for members in np.split(alike, range(0, alike.size, _MEMBERS_IN_A_SLICE // pieces[i]))[1:]:
+                yield from self._widen(members, lattices)
 
-    def _widen(self, members: Array, small_tau: float) -> Iterator[tuple[Array, Posterior, Array, Array]]:
+    def _reaches(self) -> list[tuple[float, float]]:
+        """How far μ and τ go: on a short lattice, on one that holds the priors, and on longer ones."""
         mu, tau = max(6.5 * self.priors.effect_sd, 12), 6 * self.priors.tau_scale
-        for widening in range(_MOST_WIDENINGS + 1):
-            lattice = Lattice.reaching(mu * 2**widening, tau * 4**widening, small_tau)
+        return [(7, tau), *((mu * 2**times, tau * 4**times) for times in range(_MOST_WIDENINGS + 1))]
+
+    def _widen(self, members: Array, lattices: list[Lattice]) -> Iterator[Block]:
+        for lattice in lattices:
             logs, cut_off = log_likelihood(self.tables.rows(members), lattice), []
             for rows, posterior, resolved, last in self._refine(lattice, logs):
                 edge = posterior.at_the_edge()
-                again = edge & (widening < _MOST_WIDENINGS)
+                again = edge & (lattice is not lattices[-1])
                 cut_off.append(members[rows[last & again]])
                 if (last & ~again).any():
                     yield members[rows], posterior, last & ~again, resolved & ~edge
@@ -116,7 +122,7 @@ class Model:
             if members.size == 0:
                 return
 
-    def _refine(self, lattice: Lattice, logs: Array) -> Iterator[tuple[Array, Posterior, Array, Array]]:
+    def _refine(self, lattice: Lattice, logs: Array) -> Iterator[Block]:
         """Rows of `logs` with their posterior, whether it is resolved, and whether it is their last."""
         reach, pending = lattice.mu.nodes[-1], np.arange(len(logs))
         prior = self.priors.log_density(lattice.mu.nodes, lattice.tau.nodes[:, None])

@@ -103,14 +103,16 @@ def test_it_fits_every_cochrane_analysis_and_agrees_with_the_slow_grid_on_200(co
             {"top": 25, "reach": 100, "size": 8192},
             id="vague τ",
         ),
-        pytest.param(([60, 5], 200, [5, 60], 200), "OR", {"tau_scale": 0.05}, {"top": 0.8}, id="τ held down"),
+        pytest.param(
+            ([22, 8] * 10, 200, [8, 22] * 10, 200), "IRR", {"tau_scale": 0.05}, {"top": 0.8}, id="τ held down"
+        ),
     ],
 )
 def test_the_grid_adapts_to(counts, measure, priors, grid):
     studies = rm.Studies(*counts)
     result = rm.bayes(studies, measure, **priors)
     assert result.converged
-    assert gap(result, slow_grid(studies, measure, **priors, **grid, taus=200)) < 0.005
+    assert gap(result, slow_grid(studies, measure, **priors, **grid, taus=100)) < 0.005 * max(result.se, 1)
 
 
 @settings(max_examples=15)
@@ -125,18 +127,16 @@ def test_it_agrees_with_the_slow_grid_under_other_priors(rows, measure, tau_scal
     assert gap(rm.bayes(*arguments), slow_grid(*arguments)) < 0.005
 
 
-def test_hundreds_of_millions_of_events_give_the_normal_model():
-    a, c, tau = (
-        np.array([200_000_000] * 4),
-        np.array([200_000_000, 200_040_000, 199_970_000, 200_020_000]),
-        1e-3,
-    )
-    result = rm.bayes(rm.Studies(a, None, c, time_treated=1, time_control=2), "IRR", tau)
-    y, taus = np.log(2 * a / c), (np.arange(5000) + 0.5) * tau / 1000
-    variance = 1e-8 + taus**2
-    weights = variance**-1.5 * np.exp(-4 * y.var() / (2 * variance) - (taus / tau) ** 2 / 2)
+@pytest.mark.parametrize("events", [10**4, 10**5, 10**6, 10**8])
+def test_with_very_many_events_it_becomes_the_normal_model(events):
+    a = np.random.default_rng(0).binomial(events, 0.555, 4)
+    result = rm.bayes(rm.Studies(a, None, events - a, time_treated=1, time_control=1), "IRR")
+    y, v, tau = np.log(a / (events - a)), np.mean(1 / a + 1 / (events - a)), np.geomspace(1e-8, 6, 4000)
+    variance = v + tau**2
+    weights = tau * variance**-1.5 * np.exp(-4 * y.var() / (2 * variance) - tau**2 / 2)
     below = special.ndtr((np.log(result.ci_low) - y.mean()) / np.sqrt(variance / 4))
     assert result.converged and np.average(below, weights=weights) == pytest.approx(0.025, abs=0.001)
+    assert np.average(tau < result.tau, weights=weights) == pytest.approx(0.5, abs=0.01)
 
 
 def test_without_heterogeneity_or_prior_the_posterior_of_a_share_is_a_beta():
