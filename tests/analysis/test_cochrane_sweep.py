@@ -12,16 +12,41 @@ REASON = re.compile(
 )
 
 
+FIELDS = ["estimate", "ci_low", "ci_high", "se", "pvalue"]
+COUNTS = ["events_treated", "n_treated", "events_control", "n_control"]
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def batches(cochrane):
+    """The names and the batch of the analyses that have each number of studies."""
+    names = {}
+    for name, studies in cochrane.items():
+        names.setdefault(len(studies), []).append(name)
+    return [
+        (group, rm.Studies(*(np.stack([getattr(cochrane[name], x) for name in group]) for x in COUNTS)))
+        for group in names.values()
+    ]
+
+
 @pytest.mark.parametrize("measure", ["OR", "RR", "RD"])
-def test_compare_converges_and_explains_whatever_is_undefined(cochrane, measure):
-    for analysis, studies in cochrane.items():
-        table = rm.compare(studies, measure)
-        assert table.converged.all(), (analysis, table.index[~table.converged])
-        undefined = table[["estimate", "ci_low", "ci_high", "se", "pvalue"]].isna().any(axis=1)
-        undefined |= (table.estimand == "mean") & table.tau2.isna()
-        for name, notes in table.notes[undefined].items():
-            assert any(REASON.search(note) for note in notes), (analysis, name, notes)
-        assert_the_reasons_are_true(studies, {note for notes in table.notes for note in notes})
+def test_every_method_converges_and_explains_whatever_is_undefined(cochrane, batches, measure):
+    for names, batch in batches:
+        for method in rm.catalog.methods_for(batch, measure).values():
+            result = method(batch, measure, rng=0)
+            fields = FIELDS + ["tau2"] * (method.estimand == "mean")
+            undefined = np.isnan([getattr(result, field) for field in fields]).any(axis=0)
+            for i, (name, notes) in enumerate(zip(names, result.notes, strict=True)):
+                assert result.converged[i], (name, method.name)
+                assert not undefined[i] or any(map(REASON.search, notes)), (name, method.name, notes)
+                assert_the_reasons_are_true(cochrane[name], notes)
+
+
+@pytest.mark.parametrize("measure", ["OR", "RR", "RD"])
+def test_compare_converges_on_one_analysis_at_a_time(cochrane, measure):
+    for name in list(cochrane)[::40]:
+        assert rm.compare(cochrane[name], measure).converged.all(), name
 
 
 def assert_the_reasons_are_true(studies, notes):
