@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 import pandas as pd
 
-from benchmarks import comparisons, outcomes, peers, scaling
+from benchmarks import comparisons, outcomes, peers, report, scaling
 from benchmarks.measure import Row, hardware, software
 from rarema.core.errors import InputError
 from rarema.core.resources import DATA
@@ -39,7 +39,10 @@ def main(output: Path | None) -> None:
     for name in missing:
         click.echo(f"{name} is missing, so its rows are left out. {peers.HOW_TO_INSTALL[name]}", err=True)
     with_peers, rows = [run for peer, run in BESIDE_PEERS if peer in versions], []
-    for benchmark in with_peers + AGAINST_ITSELF:
+    if not report.has_release():
+        missing.append("the release")
+        click.echo("The report is not timed: its peer is the first release, from the git history.", err=True)
+    for benchmark in with_peers + AGAINST_ITSELF + [report.report] * report.has_release():
         rows.append(benchmark())
         click.echo(describe(rows[-1]))
     if not all(row.agrees for row in rows):

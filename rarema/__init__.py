@@ -33,7 +33,7 @@ from rarema.methods.mantel_haenszel.peto import cochran_mantel_haenszel, peto
 from rarema.methods.score.gart_nam import gart_nam
 from rarema.methods.score.matched_pairs import matched_pairs
 from rarema.methods.small_studies import small_study_test
-from rarema.readers import read
+from rarema.readers import read, read_outcomes
 from rarema.simulation.calibration.run import calibrate
 from rarema.simulation.engine import simulate
 from rarema.simulation.scenario import Scenario
@@ -80,6 +80,7 @@ __all__ = [
     "peto",
     "primary_method",
     "read",
+    "read_outcomes",
     "simulate",
     "small_study_test",
     "study_effects",
