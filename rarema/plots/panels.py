@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
+from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter
 
 from rarema.core.errors import InputError, check_choice
@@ -19,6 +20,9 @@ from rarema.plots.palette import INK, distinct_styles, method_label
 from rarema.plots.style import FONT_SIZE, WIDTH, styled, subplots
 
 _MOST_COLUMNS = 4
+# It has a shaft and an open head, since a triangle would pass for the marker of a method. Its tip is at 0.
+_ARROW = np.array([(0, -1), (0, 0), (-0.35, -0.45), (0, 0), (0.35, -0.45)])
+_STROKES = [Path.MOVETO, Path.LINETO, Path.MOVETO, Path.LINETO, Path.LINETO]
 
 
 class _Grid:
@@ -130,13 +134,18 @@ def _name_places(ax: Axes, names: list[str], width: float) -> None:
 
 
 def _mark_beyond(ax: Axes, x: Any, y: Any, ylim: tuple[float, float] | None, colour: str) -> None:
-    """A hollow arrowhead on the edge stands for each value that the limits cut off."""
+    """An arrow on the edge stands for each value that the limits cut off."""
     if ylim:
         x, y = np.broadcast_arrays(x, y)
-        for edge, beyond, marker in ((ylim[0], y < ylim[0], "v"), (ylim[1], y > ylim[1], "^")):
+        for edge, beyond, way in ((ylim[0], y < ylim[0], -1), (ylim[1], y > ylim[1], 1)):
             if beyond.any():
                 edges = np.full(beyond.sum(), edge)
-                ax.plot(x[beyond], edges, marker, color=colour, mfc="white", clip_on=False, zorder=3)
+                look: dict[str, Any] = {
+                    "marker": Path(way * _ARROW, _STROKES),
+                    "markersize": 16,
+                    "fillstyle": "none",
+                }
+                ax.plot(x[beyond], edges, linestyle="none", color=colour, clip_on=False, zorder=3, **look)
 
 
 @styled()
@@ -173,7 +182,7 @@ def lines(
     labels : mapping, optional
         Words for columns and for text values, such as ``{"tau2": "τ²", "peto+cc": "Peto, corrected"}``.
     ylim : tuple of float, optional
-        A point beyond these limits leaves an arrowhead on the edge.
+        A point beyond these limits leaves an arrow on the edge.
     log_x, log_y, percent : bool
         `percent` labels fractions on the vertical axis as percentages.
     sharey : bool or "row"
