@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from rarema.analysis.recommendation import primary_estimate, primary_method
 from rarema.book.words import as_text, number
 from rarema.core.measures import MEASURES, RATIOS, no_effect, to_analysis_scale
 from rarema.core.results import Estimate, TestResult
@@ -44,6 +45,13 @@ def finding(result: Estimate, name: str) -> str:
         "": "",
     }
     return f"{name} puts the {measure} at {value}{unit}.{meaning[_side(result)]}"
+
+
+def recommended(studies: Studies, measure: str, *, confidence_level: float = 0.95) -> str:
+    """The analysis that the book's rule chooses for one common effect, and its result."""
+    choice = primary_method(studies, measure)
+    result = primary_estimate(studies, measure, confidence_level=confidence_level)
+    return f"**What to report, if the effect is common.** {choice.reason} {finding(result, 'This analysis')}"
 
 
 def agreement(results: Mapping[str, Estimate]) -> str:
@@ -135,6 +143,15 @@ def next_study(fit: Estimate, low: float, high: float) -> str:
     return f"{span}, so a new trial's true effect should point the same way."
 
 
+def zero_cells(studies: Studies) -> str:
+    """A warning about an inverse variance result, if it rests on corrected cells."""
+    arms = (studies.events_treated, studies.n_treated), (studies.events_control, studies.n_control)
+    corrected = np.any([(events == 0) | (events == size) for events, size in arms], axis=0).sum()
+    if not corrected:
+        return ""
+    return f"**Do not rely on this.** It needed a continuity correction in {_studies(corrected)}."
+
+
 def invented(real: float, added: float) -> str:
     """How much of the evidence a continuity correction has supplied."""
     if not added:
@@ -193,12 +210,12 @@ def resampling(bootstrap: Estimate, formula: Estimate) -> str:
             "The section on few studies, below, says why."
         )
     lengths = _length(bootstrap), _length(formula)
-    if not np.isfinite(lengths).all():
+    if not all(0 < length < np.inf for length in lengths):
         return "**Too few studies have events in each arm** for both intervals to have two limits."
     times = lengths[0] / lengths[1]
     text = f"The percentile interval is {times:.2f} times as long as the formula's."
     if times > _CLOSE:
-        return f"{text} The studies differ by more than the formula allows for, so their effects may vary."
+        return f"{text} Either the effects vary, or a few large studies rule the estimate."
     if times < 1 / _CLOSE:
         return (
             f"{text} The studies agree better than the formula expects. Do not report the shorter interval."
@@ -214,7 +231,7 @@ def verdicts(tests: Mapping[str, TestResult]) -> str:
     groups = _grouped(
         {f"{name} ({p_equals(t.pvalue)})": "yes" if t.pvalue <= 0.05 else "no" for name, t in run.items()}
     )
-    yes, no = (joined(groups.get(kind, [""])) for kind in ("yes", "no"))
+    yes, no = joined(groups.get("yes", [""])), " or ".join(groups.get("no", []))
     if yes and no:
         return f"**The tests disagree.** At the 5% level, heterogeneity is found by {yes}, but not by {no}."
     if yes:
