@@ -7,13 +7,18 @@ from pathlib import Path
 import click
 import pandas as pd
 
-from benchmarks import comparisons, outcomes, peers, report, scaling
+from benchmarks import comparisons, conditional, outcomes, peers, report, scaling
 from benchmarks.measure import Row, hardware, software
 from rarema.core.errors import InputError
 from rarema.core.resources import DATA
 from rarema.output.writing import check_destination, writing
 
-BESIDE_PEERS = [*comparisons.ALL, ("statsmodels", outcomes.beside_a_loop)]
+BESIDE_PEERS = [
+    *comparisons.ALL,
+    *conditional.ALL,
+    ("statsmodels", outcomes.beside_a_loop),
+    ("release", report.report),
+]
 AGAINST_ITSELF = [*scaling.ALL, outcomes.more_outcomes, outcomes.memory_of_more_outcomes]
 
 
@@ -39,10 +44,7 @@ def main(output: Path | None) -> None:
     for name in missing:
         click.echo(f"{name} is missing, so its rows are left out. {peers.HOW_TO_INSTALL[name]}", err=True)
     with_peers, rows = [run for peer, run in BESIDE_PEERS if peer in versions], []
-    if not report.has_release():
-        missing.append("the release")
-        click.echo("The report is not timed: its peer is the first release, from the git history.", err=True)
-    for benchmark in with_peers + AGAINST_ITSELF + [report.report] * report.has_release():
+    for benchmark in with_peers + AGAINST_ITSELF:
         rows.append(benchmark())
         click.echo(describe(rows[-1]))
     if not all(row.agrees for row in rows):

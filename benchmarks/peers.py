@@ -9,22 +9,28 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from benchmarks.report import RELEASE, has_release
 from rarema import Studies
 from rarema.numerics.arrays import Array
 
 # metafor's exact model also needs the other three.
 _R_PACKAGES = {"metafor": ("metafor", "lme4", "BiasedUrn", "numDeriv"), "lme4": ("lme4",), "boot": ("boot",)}
+_R_PACKAGES |= {"rjags": ("rjags",), "stats": ("stats",)}
 
 HOW_TO_INSTALL = {
     name: f"On Debian: apt install {' '.join(f'r-cran-{x.lower()}' for x in needs)}. "
     f"Elsewhere, in R: install.packages(c({', '.join(map(repr, needs))}))."
     for name, needs in _R_PACKAGES.items()
-} | {"statsmodels": "Run: pip install statsmodels."}
+} | {
+    "statsmodels": "Run: pip install statsmodels.",
+    "stats": "It comes with R.",
+    "release": "It is taken from the history, so use a full clone.",
+}
 
 
 def installed() -> dict[str, str]:
     """The version of each peer that is at hand."""
-    found = {}
+    found = {"release": RELEASE} if has_release() else {}
     for name, needs in _R_PACKAGES.items() if shutil.which("Rscript") else ():
         script = "; ".join(f"cat(format(packageVersion('{package}')), '')" for package in needs)
         answer = subprocess.run(["Rscript", "-e", script], capture_output=True, text=True, check=False)

@@ -8,7 +8,7 @@ import pytest
 from click.testing import CliRunner
 
 from benchmarks import __main__ as command
-from benchmarks import comparisons, peers, scaling
+from benchmarks import peers
 from benchmarks.measure import Row
 from rarema.book.benchmark import against_itself, against_peers, stored_benchmark, verdict
 
@@ -25,8 +25,8 @@ def run(monkeypatch, tmp_path):
     def invoke(peer_row, installed):
         monkeypatch.setattr(command, "DATA", tmp_path)
         monkeypatch.setattr(peers, "installed", lambda: dict.fromkeys(installed, "1.0"))
-        monkeypatch.setattr(comparisons, "ALL", [("lme4", lambda: peer_row)])
-        monkeypatch.setattr(scaling, "ALL", [lambda: COSTLY])
+        monkeypatch.setattr(command, "BESIDE_PEERS", [("lme4", lambda: peer_row)])
+        monkeypatch.setattr(command, "AGAINST_ITSELF", [lambda: COSTLY])
         return CliRunner().invoke(command.main), tmp_path / "benchmark.csv"
 
     return invoke
@@ -54,4 +54,6 @@ def test_a_missing_peer_is_named_with_the_way_to_install_it(run):
 
 
 def test_the_stored_table_has_a_row_for_every_benchmark():
-    assert stored_benchmark().peer.tolist() == [True] * len(comparisons.ALL) + [False] * len(scaling.ALL)
+    assert stored_benchmark().peer.tolist() == [True] * len(command.BESIDE_PEERS) + [False] * len(
+        command.AGAINST_ITSELF
+    )

@@ -8,6 +8,7 @@ from rarema.plots.forest_plot import forest, forest_pages
 from rarema.plots.funnel_plot import funnel
 from rarema.plots.palette import PALETTE, colour, method_label, method_style
 from rarema.plots.panels import boxes, lines
+from rarema.plots.posterior_plot import posterior
 from rarema.plots.style import styled, subplots
 from rarema.plots.volcano_plot import volcano
 
@@ -29,6 +30,7 @@ __all__ = [
     "method_style",
     "methods",
     "outcomes",
+    "posterior",
     "reference_line",
     "styled",
     "subplots",
