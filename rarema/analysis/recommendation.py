@@ -9,6 +9,7 @@ import numpy as np
 
 from rarema import catalog
 from rarema.core.errors import InputError, check_choice
+from rarema.core.measures import RATIOS
 from rarema.core.notes import Notes
 from rarema.core.results import Estimate
 from rarema.core.studies import Studies
@@ -19,7 +20,7 @@ EFFECTS = ("common", "vary")
 # From here on, Mantel-Haenszel had an interval in 98% or more of the simulated meta-analyses, and
 # Klingenberg's interval kept its level: see the "few-events" part of the study "beyond".
 FEW_EVENTS = 20
-HANDFUL = 5
+HANDFUL, MANY_STUDIES = 5, 15
 RARE = 0.1
 """The overall risk up to which the scoreboard goes."""
 _COUNTLESS = 1_000_000  # Below this many events times studies, no method that enumerates tables gives up.
@@ -178,6 +179,16 @@ def caveat(studies: Studies, measure: str = "OR", *, effects: str = "common") ->
         return (
             f"With fewer than {HANDFUL} events, the interval for the risk ratio misses a strong effect too "
             "often. Prefer the odds ratio, which has an exact method and nearly the same value."
+        )
+    if effects == "vary" and events and measure not in RATIOS:
+        return (
+            "No interval for a difference is shown to hold its level throughout when the effect varies. This "
+            "one came closest in the book's simulations. Draw the conclusion from the ratio."
+        )
+    if effects == "vary" and np.count_nonzero(t.events) >= MANY_STUDIES:
+        return (
+            "With so many studies the interval can lie too high, if the effect varies widely and does so "
+            "through the treated risks alone."
         )
     return ""
 

@@ -97,6 +97,13 @@ def test_a_risk_ratio_from_a_handful_of_events_comes_with_a_caveat():
     assert caveat(splits(5).member(1), "RR") == caveat(splits(4).member(1), "OR") == ""
 
 
+def test_effects_that_vary_bring_a_caveat_for_a_difference_and_for_many_studies():
+    assert "No interval for a difference" in caveat(ONE_ARM, "IRD", effects="vary")
+    many = rm.Studies([1] * 15 + [0], 90, [0] * 16, 90)
+    assert "so many studies" in caveat(many, "RR", effects="vary")
+    assert caveat(many.select(slice(1, None)), effects="vary") == caveat(many, "RD") == ""
+
+
 @pytest.mark.parametrize("measure", MEASURES)
 def test_the_accepted_methods_open_with_the_recommended_one_and_correct_no_zero(measure):
     for effects in EFFECTS:
