@@ -35,6 +35,8 @@ def _recommended(case: Case, effects: str) -> Any:
 
 
 def _is_far_off(result: Any, other: Any) -> bool:
+    if result.estimand == "weighted":  # It rightly differs from a mean when large studies stand apart.
+        return False
     return bool(result.estimate < other.ci_low or result.estimate > other.ci_high)
 
 
@@ -145,7 +147,9 @@ def about_method(case: Case, name: str) -> str:
     failed = _simulated(case, name, effects)
     doubts = {
         "did not converge": not result.converged,
-        "on the edge of the scale": _is_on_edge(case, result),
+        "edge of the scale": _is_on_edge(case, result),
+        "finite only by assumption": _is_on_edge(case, _recommended(case, "common"))
+        and not _is_on_edge(case, result),
         "outside the recommended interval": _is_far_off(result, _recommended(case, effects)),
         "replaces zeros": _corrects(case, name),
         "narrower than with one effect": effects == "vary" and _is_too_narrow(case, result),

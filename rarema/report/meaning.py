@@ -154,9 +154,12 @@ def on_margin(case: Case, answer: Answer) -> str:
     end, limit, beyond = (
         ("upper", result.ci_high, "more") if side == "less" else ("lower", result.ci_low, "less")
     )
+    passed = answer.result.ci_low > margin if side == "less" else answer.result.ci_high < margin
     ruled_out = limit < margin if side == "less" else limit > margin
     return (
         f"The data {'rule out' if ruled_out else 'do not rule out'} {size}{case.unit} or {beyond}: the "
         f"{bound} "
         f"{end} limit is {case.effect(limit)}{case.unit} (one-sided {p_equals(pvalue)})."
+        + " Indeed, the whole interval lies beyond that margin."
+        * bool(passed)
     )

@@ -16,6 +16,7 @@ from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
 from docx.shared import Inches, Mm, Pt, RGBColor
 
+from rarema.plots.lettering import text_width
 from rarema.report.blocks import (
     Block,
     Downloads,
@@ -33,7 +34,8 @@ _NOT_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 _PAPER, _MARGIN = (210, 297), 18  # A4, in millimetres.
 _TINT, _AMBER, _MUTED = "EEF5FA", "FDF3EA", "555555"
 _DPI = 220  # What Word itself keeps of a picture.
-_LONGEST_LINE, _INCHES_A_LETTER, _CELL_PADDING = 48, 0.068, 0.2
+_TABLE_SIZE = 8.5
+_LONGEST_LINE, _CELL_PADDING = 3.2, 0.18  # In inches.
 
 
 def to_word(title: str, sections: Sequence[Section], *, wide: bool = False) -> bytes:
@@ -89,8 +91,8 @@ class _Writer:
         for name, size, fill in (
             ("Headline", 12, _TINT),
             ("Caveat", 10, _AMBER),
-            ("Table Text", 9, None),
-            ("Table Number", 9, None),
+            ("Table Text", _TABLE_SIZE, None),
+            ("Table Number", _TABLE_SIZE, None),
         ):
             style = styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH)
             style.base_style, style.font.size, style.font.bold = (
@@ -197,11 +199,17 @@ class _Writer:
 
     def _widths(self, block: Table) -> list[float]:
         """In inches. Numbers get the room that they need, and words share the rest."""
-        letters = [
-            max([*map(len, heading.split(" ")), *(len(row[i]) for row in block.rows)])
+        bold = set(block.marked)
+        texts = [
+            {(word, True) for word in heading.split(" ")}
+            | {(row[i], j in bold) for j, row in enumerate(block.rows)}
             for i, heading in enumerate(block.columns)
         ]
-        needed = np.minimum(letters, _LONGEST_LINE) * _INCHES_A_LETTER + _CELL_PADDING
+        # Measured in a broad font, so that a number is not broken whichever font the reader has.
+        inches = [
+            max(text_width(text[:200], _TABLE_SIZE, heavy) for text, heavy in column) for column in texts
+        ]
+        needed = np.minimum(inches, _LONGEST_LINE) + _CELL_PADDING
         words = np.array(block.on_left)
         left = self.width - needed[~words].sum()
         if 0.9 * words.sum() < left < needed[words].sum():

@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import re
 import subprocess
 import sys
 
@@ -11,7 +12,7 @@ import rarema as rm
 from rarema import ledger
 from rarema.cli import main, reproduce
 from rarema.core.resources import CHAPTERS
-from tests.report.helpers import HEADER, run
+from tests.report.helpers import HEADER, run, words_of
 
 GOOD = HEADER + "A,1,50,3,50\nB,2,40,4,40\n"
 
@@ -46,6 +47,10 @@ def test_compare_prints_results_on_stdout_and_notes_on_stderr():
     assert line.split()[1:4] == ["0.1113", "0.01409", "0.8796"]  # metafor's rma.mh
     assert "No events in either arm" in result.stderr
     assert "No events in either arm" not in result.stdout
+    assert result.stdout.startswith(
+        "19 studies. Treated: 1 event in 4,122 patients. Control: 9 events in 3,803"
+    )
+    assert "If the studies share one effect, read exact-conditional-mid-p." in result.stdout
 
 
 def test_json_has_null_for_undefined_and_a_word_for_unbounded(folder):
@@ -69,7 +74,7 @@ def test_person_time_alone_gets_the_rate_ratio():
 
 
 def test_level_and_seed_reach_the_methods():
-    options = ("compare", "lymphoma", "--measure", "RR", "--format", "json", "--confidence-level", 0.9)
+    options = ("compare", "crbsi", "--measure", "IRD", "--format", "json", "--confidence-level", 0.9)
     first, again, other = (by_method(run(*options, "--seed", seed))["bootstrap"] for seed in (1, 1, 2))
     assert first == again != other
     assert first["confidence_level"] == 0.9
@@ -80,6 +85,76 @@ def test_the_readers_options_are_passed_on(folder):
     assert_refused(run("compare", "trials.csv"), folder, "--treated")
     rows = by_method(run("compare", "trials.csv", "--treated", "Beta", "--measure", "RR", "--format", "json"))
     assert rows["mantel-haenszel"]["estimate"] == pytest.approx(4)
+
+
+SHEET = (
+    "Trial,Drug,Age,Dose,Site,Weight,events_treated,n_treated,events_control,n_control\n"
+    "A,Alpha,young,1,X,70,1,100,4,100\nB,Alpha,old,2,X,,3,120,3,118\nC,Alpha,old,3,X,80,0,80,2,85\n"
+    "D,Alpha,old,3,X,80,NR,80,NR,85\nE,Beta,old,3,X,80,50,80,2,85\n"
+)
+CHOICE = ("--where", "Drug=Alpha", "--missing", "omit")
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["compare"],
+        ["calibrate", "--method", "peto", "--replications", 10, "--workers", 1],
+        pytest.param(["report", "-o", "r.html", "--replications", 0], marks=pytest.mark.slow),
+    ],
+    ids=lambda command: command[0],
+)
+def test_every_command_reads_as_it_is_told_and_says_what_it_read(folder, command):
+    (folder / "trials.csv").write_text(SHEET)
+    result = run(*command, "trials.csv", *CHOICE, "--subgroup", "Age")
+    texts = [
+        " ".join(result.output.split()),
+        *(words_of(p.read_text("utf-8")) for p in folder.glob("r.html")),
+    ]
+    for text in texts:
+        assert re.search(r"3 studies. Treated: 4 events in 300 patients.*not report.*\bD\b", text)
+    assert ("between the subgroups" in texts[-1]) == (command[0] != "calibrate")
+    assert ("--where Drug=Alpha --missing omit --subgroup Age" in texts[-1]) == (command[0] == "report")
+
+
+def test_compare_answers_a_margin_a_baseline_risk_and_a_covariate(folder):
+    (folder / "trials.csv").write_text(SHEET)
+    options = ("--measure", "RD", "--margin", 0.01, "--alternative", "less", "--format", "json")
+    result = run("compare", "trials.csv", *CHOICE, *options)
+    row = by_method(result)["mantel-haenszel-miettinen-nurminen"]
+    assert (round(row["margin_pvalue"], 4), row["alternative"]) == (0.0175, "less")  # By direct search.
+    assert "rule out a risk difference of 10 per 1,000 or more" in " ".join(result.stderr.split())
+    options = ("--measure", "RR", "--baseline-risk", 0.02, "--covariate", "Dose", "--format", "json")
+    result = run("compare", "trials.csv", *CHOICE, *options)
+    row = by_method(result)["mantel-haenszel"]
+    assert row["absolute"] == pytest.approx(0.02 * (row["estimate"] - 1))
+    assert "change with “Dose”" in " ".join(result.stderr.split())
+
+
+@pytest.mark.parametrize("command", [["compare"], ["report", "-o", "r.docx"]], ids=lambda c: c[0])
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("--covariate Dos", "Dose"),
+        ("--covariate Site", "Site"),
+        ("--covariate Weight", "Weight"),
+        ("--covariate Dose --measure RD", "for ratios"),
+        ("--subgroup Sex", "Sex"),
+        ("--baseline-risk 2", "between 0 and 1"),
+        ("--baseline-risk 0", "between 0 and 1"),
+        ("--baseline-risk nan", "between 0 and 1"),
+        ("--baseline-risk 0.1 --measure IRD", "rate difference"),
+        ("--margin 0", "above 0"),
+        ("--margin 1.3 --measure RD", "between −1 and 1"),
+        ("--alternative lower", "'less'"),
+        ("--effects random", "'vary'"),
+    ],
+)
+def test_a_bad_question_gets_one_message_and_no_file(folder, command, options, cause):
+    (folder / "trials.csv").write_text(SHEET)
+    result = run(*command, "trials.csv", *CHOICE, *options.split())
+    assert_refused(result, folder, cause)
+    assert result.stderr.startswith("Error:")
 
 
 @pytest.mark.parametrize(
@@ -115,6 +190,7 @@ def test_bad_counts_get_one_message_and_no_file(folder, command, content, parts)
         ("report trials.csv -o r.html --export trials.csv", "Cannot export"),
         ("report trials.csv -o r.html --method petto", "Did you mean 'peto'"),
         ("report trials.csv -o r.html --method peto --measure RD", "for the risk difference"),
+        ("report trials.csv -o r.html --method peto --effects vary", "does not go with"),
         ("report trials.csv -o r.html --workers 0", "--workers"),
         ("report trials.csv", "--output"),
         ("compare trials.csv --confidence-level 95", "write 0.95"),
@@ -175,6 +251,7 @@ def test_calibrate_gives_the_library_s_table_and_a_verdict(folder):
     assert "Peto" in (folder / "c.svg").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_simulate_keeps_checkpoints_until_the_summary_is_written(folder, monkeypatch):
     real = reproduce.run_experiment
     monkeypatch.setattr(
@@ -194,6 +271,7 @@ def test_simulate_keeps_checkpoints_until_the_summary_is_written(folder, monkeyp
     assert len(pd.read_csv("s.csv")) > 0
 
 
+@pytest.mark.slow
 def test_python_m_rarema_is_the_command():
     printed = subprocess.check_output([sys.executable, "-m", "rarema", "--version"], text=True)
     assert printed.split() == ["rarema,", "version", rm.__version__]

@@ -217,6 +217,7 @@ def test_no_events_never_give_a_direction(measure, method):
             "do not rule out a risk ratio of 0.45 or less: the 95% interval's lower limit is 0.40 "
             "(one-sided p = 0.18)",
         ),
+        ({"margin": 0.7}, "(one-sided p = 1.0). Indeed, the whole interval lies beyond that margin."),
         ({"margin": 0.3}, "The data rule out a risk ratio of 0.3 or less"),
         (
             {"margin": 0.61, "alternative": "less"},
@@ -233,7 +234,11 @@ def test_no_events_never_give_a_direction(measure, method):
     ],
 )
 def test_a_margin_is_ruled_out_or_not(options, expected):
-    assert expected in words(meaning.on_margin, case_of(FEWER, **{"measure": "RR"} | options))
+    text = words(meaning.on_margin, case_of(FEWER, **{"measure": "RR"} | options))
+    assert (expected in text, "Indeed" in text) == (
+        True,
+        options in ({"margin": 0.7}, {"alternative": "greater"}),
+    )
 
 
 def test_no_margin_is_ruled_out_unasked_or_by_a_prior():
@@ -304,6 +309,7 @@ def test_peto_far_off_is_marked_wherever_it_stands():
     assert "7,327" in words(meaning.headline, case)
     assert "The estimate above lies outside that interval" in words(doubts.about_answer, case)
     assert "outside the recommended interval" in doubts.about_method(case, "peto")
+    assert doubts.about_method(case_of("magnesium"), "bootstrap") == ""
     assert "outside" not in words(doubts.about_answer, case_of(LEVEL, method="collapsed"))
 
 
@@ -311,7 +317,8 @@ def test_each_method_has_its_own_caution(rosiglitazone):
     assert doubts.about_method(rosiglitazone, "mantel-haenszel") == ""
     assert doubts.about_method(rosiglitazone, "inverse-variance") == "replaces zeros"
     assert doubts.about_method(rosiglitazone, "mantel-haenszel-jackknife") == "narrower than with one effect"
-    assert doubts.about_method(case_of(ONE_ARM), "mantel-haenszel") == "on the edge of the scale"
+    assert doubts.about_method(case_of(ONE_ARM), "mantel-haenszel") == "edge of the scale"
+    assert doubts.about_method(case_of(ONE_ARM), "firth") == "finite only by assumption"
     assert doubts.about_method(case_of(NONE), "bayes") == "not from the data"
 
 
