@@ -14,6 +14,9 @@ KINDS = ("events", "n", "nonevents", "time")
 ARM_ROLES = tuple(f"{kind}_{arm}" for arm in ARMS for kind in KINDS)
 ROLES = ("study", "subgroup", "outcome", *ARM_ROLES, "arm", *KINDS, "totals")
 
+# In a network's file, a row has several arms, each with a number or a letter.
+NUMBERED_ROLE = re.compile(rf"(arm|{'|'.join(KINDS)})_(\d+|[a-z])")
+
 
 @dataclass(frozen=True)
 class Options:
@@ -154,7 +157,8 @@ def _parse_columns(columns: object) -> dict[str, str]:
         pairs = [(role, heading) for heading, role in pairs]  # The direction of pandas' `rename`.
     chosen: dict[str, str] = {}
     for role, heading in pairs:
-        check_choice("role of a column", role, ROLES)
+        if not NUMBERED_ROLE.fullmatch(role):
+            check_choice("role of a column", role, ROLES)
         if role in chosen:
             raise InputError(f"The columns name {role} twice. Give each role one column.")
         chosen[role] = cell_text(heading)

@@ -4,10 +4,13 @@ import io
 import shlex
 import zipfile
 
+import click
 import openpyxl
 import pytest
 
 import rarema as rm
+from rarema.cli.options import reading_options
+from rarema.readers import given_options
 
 LABELS = ("Acre 2001", "Bern 2004", "Cork 2010", "Díli 2012")
 COUNTS = [[0, 50, 3, 52], [2, 380, 4, 378], [14, 1197, 16, 1300], [1, 95, 0, 97]]
@@ -18,7 +21,7 @@ SWAPPED = [[c, n0, a, n1] for a, n1, c, n0 in COUNTS]
 
 
 def counts(studies):
-    return studies.to_frame()[HEADER[1:]].to_numpy().tolist()
+    return [list(map(int, row)) for row in zip(*(getattr(studies, name) for name in HEADER[1:]), strict=True)]
 
 
 def as_csv(rows, separator=","):
@@ -58,9 +61,41 @@ def with_sheet_xml(content, old, new):
 
 
 def refusal(read, content, **options):
+    """The message. Whatever it offers must read the file, and give the first study that it shows."""
     with pytest.raises(rm.InputError) as caught:
         read(content, **options)
-    return str(caught.value)
+    message = str(caught.value)
+    for added, shown in suggestions(message):
+        earlier = options.get("where", [])
+        where = [*([earlier] if isinstance(earlier, str) else earlier), *added.get("where", [])]
+        result = read(content, **options | added | {"where": where})
+        first = next(iter(result.values())) if isinstance(result, dict) else result
+        assert f"{first.labels[0][:50]}" in shown and f"; {len(first.labels):,} stud" in shown
+        if isinstance(first, rm.Studies) and first.has_sizes:
+            assert "{}/{} against {}/{};".format(*counts(first)[0]) in shown
+    return message
+
+
+@click.command()
+@reading_options
+def _command(**options):
+    return given_options(options)
+
+
+def suggestions(message):
+    """Each line of options in a message, as a shell and the command line take it, with the line below it."""
+    lines = message.splitlines()
+    return [
+        (_command.main(shlex.split(line), standalone_mode=False), lines[i + 1])
+        for i, line in enumerate(lines)
+        if line.startswith("  --")
+    ]
+
+
+def readings(read, content, **options):
+    """The counts that each suggestion gives."""
+    offered = suggestions(refusal(read, content, **options))
+    return [counts(read(content, **options | added)) for added, _ in offered]
 
 
 def pasted(message, name, which=0):

@@ -91,7 +91,8 @@ def _find_separator(sample: str) -> str:
         return sum(map(is_number, cells)), len(cells)
 
     best = max(",;\t|", key=merit)
-    return " " if not merit(best)[1] and merit(" ")[0] else best
+    (numbers, cells), spaced = merit(best), merit(" ")[0]
+    return " " if not numbers and spaced > 2 * cells else best
 
 
 def _rows(name: str, text: str, separator: str) -> Iterator[Row]:

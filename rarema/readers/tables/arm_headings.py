@@ -45,19 +45,12 @@ def within(names: list[Name], rest: Name) -> list[Name]:
     return sorted((name for name in names if set(name) <= set(rest)), key=len)[-1:]
 
 
-def place_of(column: Column) -> str:
-    """The number or letter of the arm in a heading such as "n2" or "Drug B"; empty if it has none."""
-    return next((word for word in reversed(column.rest) if word.isdigit() or len(word) == 1), "")
-
-
 def treatment_columns(columns: list[Column]) -> dict[str, Column]:
     """The column that names the treatment of each arm, in a network's file such as "t1 r1 n1 t2 r2 n2"."""
-    places = list(
-        dict.fromkeys(place_of(c) for c in columns if c.kind in ("n", "nonevents", "time", "events"))
-    )
+    places = list(dict.fromkeys(c.place for c in columns if c.kind in ("n", "nonevents", "time", "events")))
     families: dict[Name, dict[str, Column]] = {}
     for column in columns:
-        if not column.kind and (place := place_of(column)) and place in places:
+        if not column.kind and (place := column.place) and place in places:
             stem = words(column.heading)
             if place in stem:
                 del stem[len(stem) - 1 - stem[::-1].index(place)]
@@ -67,7 +60,7 @@ def treatment_columns(columns: list[Column]) -> dict[str, Column]:
         if len(family) < 2 or tell_arms([(place,) for place in family]):
             continue
         members = list(family.values())
-        called_so = names_arms(word for word in members[0].rest if word != place_of(members[0]))
+        called_so = names_arms(word for word in members[0].rest if word != members[0].place)
         if all(c.holds_text or not c.numbers for c in members) and any(c.holds_text for c in members):
             if (has_control := tells_arms(_joined(members))) or called_so:
                 found.append((2 + has_control, family))

@@ -1,6 +1,7 @@
 """From arms that are known by their names to a treated and a control side for each study."""
 
 from collections import Counter
+from collections.abc import Collection
 from itertools import combinations
 from typing import NamedTuple
 
@@ -132,6 +133,18 @@ def _of_row(grid: Grid, layout: Layout, row: Row) -> list[Arm]:
     return arms
 
 
+def with_what_is_typed_once(layout: Layout, rows: list[Row], positions: Collection[int] = ()) -> list[Row]:
+    """What the arms of a study share is often typed once: its name, and what stands at `positions`."""
+    label = layout.roles["study"].position
+    shared = [label, *positions, *(column.position for column in layout.unused if column.describes("study"))]
+    shared += [layout.roles[role].position for role in ("year", "subgroup") if role in layout.roles]
+    filled = rows[:1]
+    for row in rows[1:]:
+        above = filled[-1].cells if row.text(label) in ("", filled[-1].text(label)) else {}
+        filled.append(row.with_cells({i: above[i] for i in shared if i in above and i not in row.cells}))
+    return filled
+
+
 def _by_study(grid: Grid, layout: Layout, rows: list[Row], sections: dict[int, str]) -> list[list[Arm]]:
     """A study is known by its name, number, year and subgroup together."""
     label, columns = layout.roles["study"].position, layout.places[""]
@@ -141,16 +154,12 @@ def _by_study(grid: Grid, layout: Layout, rows: list[Row], sections: dict[int, s
     ]
     keys += [layout.roles[role].position for role in ("year", "subgroup") if role in layout.roles]
     studies: dict[tuple[str, ...], list[Arm]] = {}
-    above = Row(0, {})
     for row in rows:
-        if row.text(label) in ("", above.text(label)):  # What both arms share is often typed once.
-            row = row.with_cells({i: above.cells[i] for i in keys if i in above.cells and i not in row.cells})
         for column in (layout.roles["study"], columns["arm"]):
             if column.position not in row.cells:
                 raise grid.error("the cell is empty. Fill it in.", row, row.text(label), column.name)
         key = (sections.get(row.number, ""), *(row.text(i).casefold() for i in keys))
         studies.setdefault(key, []).append(Arm(row, columns, row.text(columns["arm"].position)))
-        above = row
     return list(studies.values())
 
 

@@ -39,6 +39,9 @@ class Counts:
             every = self.grid.name_rows(rows, self.label, _MOST_NAMED)
             cause += f" In all, {len(rows):,} studies lack a number: {every}."
         offers = [Offer({"missing": "omit"}, f"Less {len(rows):,} that did not report")]
+        offers += [
+            Offer({"merge_arms": True}, "If a trial's control arm is typed once")
+        ] * self.layout.is_paired
         roles = {role for role in self.layout.roles if role.startswith("time")}
         if all(kind == "time" for _, kind in found) and roles <= {"time", "time_treated", "time_control"}:
             offers.append(Offer({"columns": dict.fromkeys(sorted(roles), "none")}, "Without person-time"))

@@ -1,11 +1,12 @@
 """Checking what the headings suggest against the numbers below them."""
 
-from rarema.readers.options import ARMS, Options
+from rarema.readers.cells import figures, is_fraction, rough_value
+from rarema.readers.options import Options
 from rarema.readers.questions import Offer
 from rarema.readers.tables.headings import Column
 from rarema.readers.tables.layout import Layout, role_in_words
 from rarema.readers.tables.proposals import gathered
-from rarema.readers.tables.vocabulary import is_arm_name, is_measurement, is_vague, words
+from rarema.readers.tables.vocabulary import is_arm_name, is_measurement, is_quantity, is_vague, words
 
 Doubt = tuple[str, list[Offer]]
 
@@ -15,9 +16,8 @@ def plausible(role: str, found: list[Column], roles: dict[str, Column]) -> list[
     kind, _, place = role.partition("_")
     events = roles.get(f"events_{place}" if place else "events")
     if kind == "n" and events:  # "Total dose" is no size, unless the arm is called "low dose".
-        found = [
-            c for c in found if not is_measurement(set(c.rest) - set(events.rest)) or is_arm_name(c.rest)
-        ]
+        found = [c for c in found if not is_quantity(set(c.rest) - set(events.rest))]
+        found = [c for c in found if not _is_other_size(c, events)]
     if kind == "time" and not place and roles.keys() & {"n", "nonevents"}:
         found = [c for c in found if not (is_vague(c.heading) and c.rest)]  # "Operating time"
     if len(found) < 2 or kind == "time":
@@ -26,6 +26,14 @@ def plausible(role: str, found: list[Column], roles: dict[str, Column]) -> list[
     if kind == "n" and events:
         possible = [c for c in possible if events.fits_in(c)]
     return possible or found
+
+
+def _is_other_size(size: Column, events: Column) -> bool:
+    """Whether the events show that a column is not their arm's size: they exceed it, or bring their own."""
+    if events.has_fractions:
+        own = [rough_value(figures(cell)[1]) if cell and is_fraction(cell) else None for cell in events.cells]
+        return len(events.sample) > 1 and not any(n == x for n, x in zip(own, size.values, strict=True) if n)
+    return is_vague(size.heading) and not is_arm_name(size.rest) and not events.fits_in(size)
 
 
 def is_duration(roles: dict[str, Column]) -> bool:
@@ -45,17 +53,24 @@ def doubt_about(layout: Layout, options: Options) -> Doubt | None:
         for c in layout.unused
         if not c.kind and c.may_be_counts and not c.has_fractions and not is_measurement(words(c.heading))
     ]
-    for place, columns in layout.places.items():
-        if place not in ("", *ARMS):
-            continue
-        suffix, events = place and f"_{place}", columns["events"]
-        rivals = [c for c in others if not place or set(c.rest) & set(events.rest)]
-        for check in (_rival_size, _rival_events, _unequal_sums):
-            if found := check(layout, columns, rivals):
-                cause, readings = found
-                if not any(kind + suffix in options.columns for reading in readings for kind in reading):
-                    changes = ({kind + suffix: x for kind, x in reading.items()} for reading in readings)
-                    return cause, [Offer({"columns": change}) for change in changes]
+    others.sort(key=lambda column: words(column.heading))
+    for check in (_rival_size, _rival_events, _unequal_sums):
+        causes, changes = [], []
+        for place, columns in layout.places.items():
+            suffix = place and f"_{place}"
+            rivals = [c for c in others if not place or set(c.rest) & set(columns["events"].rest)]
+            cause, readings = check(layout, columns, rivals) or ("", [])
+            readings = [{kind + suffix: x for kind, x in reading.items()} for reading in readings]
+            if readings and not any(role in options.columns for reading in readings for role in reading):
+                causes.append(cause)
+                changes.append(readings)
+        if causes and not (layout.names and not layout.is_paired):
+            # What holds for one arm holds for the others.
+            together = (
+                {k: x for reading in alike for k, x in reading.items()}
+                for alike in zip(*changes, strict=False)
+            )
+            return causes[0], [Offer({"columns": change}) for change in together]
     return None
 
 
@@ -93,10 +108,11 @@ def _adds_up_to(layout: Layout, parts: Column, whole: Column) -> bool:
 
 def _rival_events(layout: Layout, columns: dict[str, Column], rivals: list[Column]) -> _Readings | None:
     events, size = columns["events"], columns.get("n")
-    for rival in rivals if size else ():
-        rows = [row for row in zip(events.values, rival.values, size.values, strict=True) if None not in row]  # type: ignore[union-attr]
-        shares = all(n and abs(x - 100 * count / n) <= 0.5 for x, count, n in rows)  # type: ignore[operator]
-        if shares and any(x and x != count for x, count, _ in rows):
+    beside = size or columns.get("nonevents")
+    for rival in rivals if beside else ():
+        rows = _rows(events, rival, beside or events)
+        shares = all(n and abs(x - 100 * count / (n if size else n + count)) <= 0.5 for x, count, n in rows)
+        if shares and any(x != count for x, count, _ in rows) and any(x for x, _, _ in rows):
             cause = f"column {events.name} may be the percentage of the count in {rival.name}."
             return cause, [{"events": rival.address}, {"events": events.address}]
     if is_vague(events.heading) and (found := [c for c in rivals if not size or c.fits_in(size)]):
@@ -110,8 +126,14 @@ def _unequal_sums(layout: Layout, columns: dict[str, Column], rivals: list[Colum
     if not columns.keys() >= {"n", "nonevents"}:
         return None
     events, others, size = (columns[kind] for kind in ("events", "nonevents", "n"))
-    rows = [row for row in zip(events.values, others.values, size.values, strict=True) if None not in row]
-    if len(rows) < 2 or any(x + y == n for x, y, n in rows):  # type: ignore[operator]
+    rows = _rows(events, others, size)
+    if len(rows) < 2 or any(x + y == n for x, y, n in rows):
         return None
     cause = f"the columns {events.name} and {others.name} do not add up to {size.name}."
     return cause, [{"nonevents": "none"}, {"n": "none"}]
+
+
+def _rows(*columns: Column) -> list[list[float]]:
+    """The rows in which each of the columns has a number."""
+    rows = ([x for x in row if x is not None] for row in zip(*(c.values for c in columns), strict=True))
+    return [row for row in rows if len(row) == len(columns)]

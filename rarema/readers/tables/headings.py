@@ -54,6 +54,11 @@ class Column:
         plain = self.unique and self.heading and "=" not in self.heading and len(self.heading) <= 60
         return self.heading if plain else f"#{self.position + 1}"
 
+    @property
+    def place(self) -> str:
+        """The number or letter of the arm in a heading such as "n2" or "Drug B"; empty if it has none."""
+        return next((word for word in reversed(self.rest) if word.isdigit() or len(word) == 1), "")
+
     @cached_property
     def sample(self) -> tuple[Cell, ...]:
         return tuple(cell for cell in self.cells if cell is not None)
@@ -246,6 +251,8 @@ def _numbers_deny(column: Column, kind: str, rest: tuple[str, ...]) -> bool:
     if "year" in words(column.heading) and kind != "time":
         return bool(column.numbers) and all(1900 <= x <= 2100 for x in column.numbers)
     unsure = is_vague(column.heading) or (squashed(column.heading) == "n" and 1 in column.numbers)
+    if unsure and kind == "n" and len(column.numbers) > 1 and max(column.numbers) <= 2:
+        return True  # "Group number"
     return unsure and column.is_serial and not is_arm_name(rest)
 
 

@@ -6,13 +6,13 @@ from itertools import combinations
 
 from rarema.readers.cells import is_date
 from rarema.readers.grid import Grid, cell_text, listed, quoted
-from rarema.readers.options import ARM_ROLES, ARMS, KINDS, ROLES, Options
+from rarema.readers.options import ARM_ROLES, ARMS, KINDS, NUMBERED_ROLE, Options
 from rarema.readers.questions import Offer, Question
-from rarema.readers.tables.arm_headings import Name, arm_names, place_of, treatment_columns, within
+from rarema.readers.tables.arm_headings import Name, arm_names, treatment_columns, within
 from rarema.readers.tables.cross_checks import doubt_about, is_duration, plausible
 from rarema.readers.tables.headings import Column, Header
 from rarema.readers.tables.layout import Layout, role_in_words
-from rarema.readers.tables.proposals import propose, study_of_arms, tells_arms
+from rarema.readers.tables.proposals import propose, propose_for_places, study_of_arms, tells_arms
 from rarema.readers.tables.side_by_side import Outcomes, is_recognised, outcome_columns
 from rarema.readers.tables.vocabulary import (
     DESCRIPTIONS,
@@ -59,8 +59,8 @@ def find_layout(grid: Grid, headers: Iterable[Header], options: Options) -> "Mat
 
 
 def _name_them(roles: list[str]) -> str:
-    form = ",".join(f"{role}=HEADING" for role in roles if role in ROLES)
-    return "Add what is missing" + (f", or give the option --columns, in the form {form}." if form else ".")
+    form = ",".join(f"{role}=HEADING" for role in roles)
+    return f"Add what is missing, or give the option --columns, in the form {form}."
 
 
 class Matching:
@@ -88,7 +88,13 @@ class Matching:
         """Give each role its column, or raise a `LayoutError`."""
         by_place = bool(self.roles.keys() & set(ARM_ROLES))
         if not by_place and not self.roles.keys() & {"arm", *KINDS}:
-            self.treatments = treatment_columns(self._free())
+            named = {role[4:]: column for role, column in self.roles.items() if role.startswith("arm_")}
+            self.treatments = dict(sorted((treatment_columns(self._free()) | named).items()))
+        placed = (match[2] for role in self.roles if (match := NUMBERED_ROLE.fullmatch(role)))
+        if place := next((place for place in placed if place not in self.treatments), ""):
+            raise self._error(
+                f"no column names the treatment of arm {place}. Give it the role arm_{place}.", guess=False
+            )
         arm = self.roles.get("arm") or (None if by_place or self.treatments else self._arm_column())
         if by_place and self.roles.keys() & {"arm", *KINDS}:
             cause = (
@@ -105,10 +111,10 @@ class Matching:
             for place, column in self.treatments.items():
                 self.roles[f"arm_{place}"] = column
                 for kind in KINDS:
-                    self._choose(f"{kind}_{place}", [c for c in self._free(kind) if place_of(c) == place])
+                    self._choose(f"{kind}_{place}", [c for c in self._free(kind) if c.place == place])
         elif not self._arms_are_given():
             self._match_arms()
-        places = [""] if one_arm else list(self.treatments or self.names.keys() - set(ARMS) or ARMS)
+        places = [""] if one_arm else list(self.treatments or self.names or ARMS)
         self._match_descriptions()
         self._drop_durations()
         self._check_complete([place and f"_{place}" for place in places])
@@ -298,7 +304,7 @@ class Matching:
             cause = f"several columns may hold the {role_in_words(role)}: {listed(c.name for c in found)}"
             if role.startswith("events") and all(outcomes) and len(set(outcomes)) == len(found):
                 raise self._ask_for_outcome(cause, outcomes)
-            if role.partition("_")[2] not in ("", *ARMS):
+            if self.names:
                 raise self._error(f"{cause}. Rename or delete all but one.", guess=False)
             raise self._error(f"{cause}.", [Offer({"columns": {role: c.address}}) for c in found])
         self.roles |= dict.fromkeys([role] if found else [], *found)
@@ -323,7 +329,7 @@ class Matching:
         if self._is_one_arm():
             raise self._error(ONE_ARM, advice="")
         what = " or the ".join(map(role_in_words, missing)) if len(missing) < 4 else "counts"
-        offers = [Offer({"analysis": name}, quoted(name)) for name in self.outcomes if self.treatments]
+        offers = propose_for_places(self._free("", "n"), missing) if self.treatments else []
         error = self._error(
             f"no column was found for the {what}. {self.header.listing()}", offers, _name_them(missing)
         )

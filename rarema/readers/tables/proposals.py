@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import combinations, product
+from itertools import combinations, islice, permutations, product
 
 from rarema.readers.grid import Cell, cell_text
 from rarema.readers.options import ARMS, Options
@@ -42,6 +42,26 @@ def propose(header: Header, options: Options, *, by_place: bool = True) -> list[
         for score, roles in allowed[:_MOST_READINGS]:
             offer = Offer({"columns": {role: column.address for role, column in roles.items()}})
             offers += [offer] * (score >= max(allowed[0][0] - 1, 0) and offer not in offers)
+    return offers
+
+
+def propose_for_places(columns: list[Column], missing: list[str]) -> list[Offer]:
+    """For the roles that the arms of a network's file lack, the columns that each arm has one of."""
+    families: dict[tuple[str, ...], dict[str, Column]] = {}
+    for column in columns:
+        if not column.holds_text and (column.may_be_counts or not column.numbers):
+            found = words(column.heading)
+            families.setdefault(tuple(w for w in found if w != column.place), {})[column.place] = column
+    kinds = list(dict.fromkeys(role.partition("_")[0] for role in missing))
+    places = {role.partition("_")[2] for role in missing}
+    likely = [
+        family for name, family in families.items() if family.keys() >= places and not is_measurement(name)
+    ]
+    offers = []
+    for chosen in islice(permutations(likely, len(kinds)), _MOST_READINGS):
+        parts = (role.partition("_") for role in missing)
+        roles = {f"{kind}_{place}": chosen[kinds.index(kind)][place].address for kind, _, place in parts}
+        offers.append(Offer({"columns": roles}))
     return offers
 
 
@@ -143,7 +163,7 @@ def _by_study(counts: list[Column]) -> Iterator[_Reading]:
 
     for pairs in twins.values():
         for events, sizes in product(pairs, repeat=2):
-            consider(4, events, sizes)
+            consider(6, events, sizes)
     for a, b, c, d in zip(counts, counts[1:], counts[2:], counts[3:], strict=False):
         for events, sizes in (((a, c), (b, d)), ((a, b), (c, d))):
             consider(1, events, sizes)
@@ -162,7 +182,7 @@ def _by_study(counts: list[Column]) -> Iterator[_Reading]:
         fractions := [c for c in counts if c.has_fractions], fractions[1:], strict=False
     ):
         for arms in _orders((first, first), (second, second)):
-            yield 10, {f"events_{side}": events for side, (events, _) in zip(ARMS, arms, strict=True)}
+            yield 14, {f"events_{side}": events for side, (events, _) in zip(ARMS, arms, strict=True)}
 
 
 def _difference(first: Column, second: Column) -> tuple[str, str] | None:

@@ -3,6 +3,7 @@
 from rarema.readers.grid import Grid, Row
 from rarema.readers.options import Options
 from rarema.readers.questions import NoStudiesError
+from rarema.readers.tables.arms import with_what_is_typed_once
 from rarema.readers.tables.conditions import Condition
 from rarema.readers.tables.layout import Layout
 from rarema.readers.tables.vocabulary import arm_words, tell_arms
@@ -19,7 +20,7 @@ class Selection:
             spared = self._controls(condition, rows, options) if layout.by_arm else set()
             asked = [row for row in rows if row.number not in spared]
             if layout.by_arm:
-                asked = self._typed_once(asked, condition.column.position)
+                asked = with_what_is_typed_once(layout, asked, [condition.column.position])
             # A condition that an earlier one has settled need not be decided.
             asked = [row for row in asked if row.number not in self._failed or condition.sign in ("=", "!=")]
             met = condition.meets(asked) if asked else []
@@ -48,21 +49,5 @@ class Selection:
             {row.text(position).casefold() for row in rows if (row.number in controls) == is_control} - {""}
             for is_control in (True, False)
         )
-        typed_once = not theirs or not others
-        return (
-            controls
-            if not theirs & others and others and (typed_once or condition.value.casefold() not in theirs)
-            else set()
-        )
-
-    def _typed_once(self, rows: list[Row], position: int) -> list[Row]:
-        """Give an arm with an empty cell, or without a study's name, what stands in the row above it."""
-        label = self._layout.roles["study"].position
-        filled = rows[:1]
-        for row in rows[1:]:
-            above = filled[-1]
-            same = row.text(label) in ("", above.text(label))
-            filled.append(
-                row.with_cells({i: above.cells[i] for i in (label, position) if same and i in above.cells})
-            )
-        return filled
+        about_treated = others and not theirs & others and condition.value.casefold() not in theirs
+        return controls if about_treated or (others and theirs == {"0"} and "0" not in others) else set()

@@ -10,7 +10,7 @@ from rarema.core.studies import Studies
 from rarema.readers.grid import Grid, Row, listed, quoted
 from rarema.readers.options import Options, named
 from rarema.readers.questions import Choice, Effort, Offer, Question
-from rarema.readers.tables.arms import Arm, gather_arms, pair_arms, paired_rows
+from rarema.readers.tables.arms import Arm, gather_arms, pair_arms, paired_rows, with_what_is_typed_once
 from rarema.readers.tables.assemble import SingleArm, assemble, assemble_single
 from rarema.readers.tables.body import Body, read_body
 from rarema.readers.tables.conditions import Condition
@@ -119,7 +119,9 @@ class Table:
                 grid.error(
                     f"there is no outcome {quoted(options.analysis)}, since no column names outcomes."
                 ),
-                guesses=lambda: [Offer({"columns": {"outcome": c.address}}) for c in layout.unused[:20]],
+                guesses=lambda: [
+                    Offer({"columns": {"outcome": c.address}}) for c in layout.unused[:20] if c.holds_text
+                ],
                 advice="Leave out the option --analysis.",
             )
         others = [quoted(name) for name in matching.outcomes if name != layout.outcome]
@@ -191,6 +193,7 @@ class Table:
             needed += [column.position for column in [layout.column(options.subgroup)] if column]
             body = read_body(grid, layout, options, needed)
             self._effort.rows += len(body.rows)
+            body.rows = with_what_is_typed_once(layout, body.rows) if layout.by_arm else body.rows
             outcomes = rows_by_outcome(grid, layout, body, options)
             return _Sorted(grid, layout, body, outcomes, Selection(grid, layout, body.rows, options))
 

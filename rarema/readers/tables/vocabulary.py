@@ -73,14 +73,15 @@ _NUMBERED = word_set(
     "study trial ref reference arm s sl sr serial row record dose visit protocol registration registry "
     "centre center site paper article entry item order line subgroup outcome comparison"
 )
+_QUANTITIES = word_set("dose doses dosage mg duration length score centres centers sites arms studies trials")
 # What a column of whole numbers may hold instead of counts of an outcome.
 _MEASUREMENTS = (
     _UNITS
     | _NOT_COUNTS
+    | _QUANTITIES
     | word_set(
-        "dose doses dosage mg duration follow followup fu length male males female females men women sex "
-        "baseline score quality jadad rob bias phase centres centers sites arms na code index order ref pmid "
-        "date design blind blinded blinding"
+        "follow followup fu male males female females men women sex baseline quality jadad rob bias phase na "
+        "code index order ref pmid date design blind blinded blinding"
     )
 )
 _PLAIN_EVENTS = word_set("event events ev evt evts case cases e r x xi yes affected")
@@ -135,7 +136,7 @@ def meaning(heading: str) -> Meaning:
     # "N C" is the size of an arm called C, which need not be a control.
     if (known := _BY_NAME.get(name)) and (len(words(heading)) == 1 or not name.isalpha()):
         return Meaning(known[0], (known[1],) if known[1] else ())
-    text = re.sub(r"(?i:(?<![a-z])at[ _.]?risk|sample[ _.]?size)|AtRisk", " size ", heading)
+    text, at_risk = re.subn(r"(?i:(?<![a-z])at[ _.]?risk|sample[ _.]?size)|AtRisk", " size ", heading)
     text = re.sub(r"(?i)\bno(\.|[ _]of\b)|#", " number ", text)
     text, shares = re.subn(r"(?i)(\bn|\bnumber|events|/ ?N|total)[ ,]*[(\[] ?% ?[)\]]", r"\1", text)
     text, fractions = re.subn(r"\b[nre] ?/ ?[Nn]\b", " events ", text)
@@ -143,7 +144,9 @@ def meaning(heading: str) -> Meaning:
     if "%" in text or _NOT_COUNTS.intersection(found) or is_identifier(heading):
         return Meaning("", tuple(found))
     kind, spent = _kind(found)
-    if kind == "n" and shares and not fractions:
+    if kind == "events" and at_risk and not fractions:
+        kind = "n"  # "Deaths: number at risk"
+    elif kind == "n" and shares and not fractions:
         kind = "events"  # "n (%)"
     rest = [word for i, word in enumerate(found) if word not in spent or _negates_arm(found, i)]
     return Meaning(kind, tuple(dict.fromkeys(rest)))
@@ -183,6 +186,11 @@ def is_vague(heading: str) -> bool:
 def is_measurement(name: Iterable[str]) -> bool:
     """Whether some words speak of a dose, an age, a date or the like."""
     return bool(_MEASUREMENTS.intersection(name))
+
+
+def is_quantity(name: Iterable[str]) -> bool:
+    """Whether some words, after "total" or "number of", speak of something other than patients."""
+    return bool(_QUANTITIES.intersection(name))
 
 
 def names_arms(name: Iterable[str]) -> bool:
