@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from rarema import plots
+from rarema.analysis.recommendation import EFFECTS, primary_method
 from rarema.core.studies import Studies
 from rarema.core.tables import prepare
 from rarema.output.formatting import exact
@@ -57,3 +58,15 @@ def estimands(table: pd.DataFrame) -> pd.DataFrame:
     rows = table[np.isclose(table["tau2"], table["tau2"].max())]
     named = rows.groupby("label", sort=False)["estimand"].first().rename("Judged against")
     return by_scenario(rows, "truth").join(named).iloc[:, np.r_[-1, : rows["effect"].nunique()]]
+
+
+def on_the_rule(studies: Studies, table: pd.DataFrame) -> str:
+    """The verdict on the method that the book recommends for the odds ratio, under each assumption."""
+    sentences = []
+    for effects, (question, summary) in zip(EFFECTS, verdict.by_method(table).items(), strict=True):
+        if (name := primary_method(studies, effects=effects).method) in summary.index:
+            row = summary.loc[name]
+            sentences.append(
+                f"{question}, the book's rule gives *{row.label}*. Its verdict here: {row.verdict}."
+            )
+    return " ".join(sentences)

@@ -1,7 +1,8 @@
 """Invented reviews that resemble real ones: few studies, of very unequal size.
 
 The distributions were set to match 1,044 meta-analyses from Cochrane reviews: those with an arm without
-events and an overall risk below 10%, in the repository Pairwise70. `REAL` has their quantiles.
+events and an overall risk below 10%, in the repository Pairwise70. `REAL` has the `QUANTILES` of
+their `features`.
 """
 
 from collections.abc import Iterator
@@ -9,9 +10,20 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
+from rarema.analysis.recommendation import RARE
 from rarema.core.studies import Studies
 
-RARE = 0.1
+QUANTILES = (0.1, 0.5, 0.9)
+REAL = {
+    "k": (2.0, 5.0, 17.0),
+    "events": (3.0, 28.0, 301),
+    "dominance": (0.268, 0.556, 1.0),
+    "patients": (202, 1289, 13269),
+    "largest": (0.183, 0.453, 0.806),
+    "risk": (0.00372, 0.0288, 0.0769),
+    "double_zero": (0.0, 0.106, 0.6),
+    "unbalanced": (0.0, 0.0, 0.4),
+}
 _ALLOCATIONS = {2.0: 0.6, 3.0: 0.15, 4.0: 0.05, 0.5: 0.2}
 
 
