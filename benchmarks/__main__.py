@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 import pandas as pd
 
-from benchmarks import comparisons, conditional, outcomes, peers, report, scaling
+from benchmarks import comparisons, conditional, outcomes, peers, regression, report, scaling
 from benchmarks.measure import Row, hardware, software
 from rarema.core.errors import InputError
 from rarema.core.resources import DATA
@@ -16,6 +16,7 @@ from rarema.output.writing import check_destination, writing
 BESIDE_PEERS = [
     *comparisons.ALL,
     *conditional.ALL,
+    *regression.ALL,
     ("statsmodels", outcomes.beside_a_loop),
     ("release", report.report),
 ]

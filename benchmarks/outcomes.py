@@ -17,25 +17,21 @@ def _outcomes(n: int) -> dict[int, rm.Studies]:
     return {i: studies.member(i) for i in range(n)}
 
 
+def _cells(s: rm.Studies) -> Array:
+    a, c = s.events_treated, s.events_control
+    return np.array([[a, s.n_treated - a], [c, s.n_control - c]])  # type: ignore[operator]
+
+
 def beside_a_loop() -> Row:
     """The peer gives the estimate, interval, test and Benjamini-Hochberg q-value, and no exact test."""
     from statsmodels.stats.contingency_tables import StratifiedTable
     from statsmodels.stats.multitest import multipletests
 
     outcomes = _outcomes(_OUTCOMES)
-    cells = [
-        np.array(
-            [
-                [s.events_treated, s.n_treated - s.events_treated],
-                [s.events_control, s.n_control - s.events_control],
-            ]
-        )
-        for s in outcomes.values()
-    ]
 
     @quiet
     def peer() -> Array:
-        tables = map(StratifiedTable, cells)
+        tables = (StratifiedTable(_cells(s)) for s in outcomes.values())
         rows = np.array(
             [(t.oddsratio_pooled, *t.oddsratio_pooled_confint(), t.test_null_odds().pvalue) for t in tables]
         )

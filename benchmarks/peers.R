@@ -3,7 +3,7 @@
 arguments <- commandArgs(trailingOnly = TRUE)
 task <- arguments[1]
 counts <- read.csv(arguments[2])
-names(counts) <- c("dataset", "a", "n1", "c", "n0")
+names(counts) <- c("dataset", "a", "n1", "c", "n0", "x")
 counts$id <- factor(ave(counts$a, counts$dataset, FUN = seq_along))
 datasets <- split(counts, counts$dataset)
 
@@ -16,6 +16,13 @@ fit <- switch(task,
   reml = function(d) from_metafor(metafor::rma(ai = d$a, n1i = d$n1, ci = d$c, n2i = d$n0, measure = "OR")),
   hypergeometric = function(d) {
     from_metafor(metafor::rma.glmm(ai = d$a, n1i = d$n1, ci = d$c, n2i = d$n0, measure = "OR", model = "CM.EL"))
+  },
+  "meta-regression" = function(d) {
+    from_metafor(metafor::rma.glmm(ai = d$a, n1i = d$n1, ci = d$c, n2i = d$n0, mods = d$x, measure = "OR",
+                                   model = "CM.EL"))
+  },
+  "fixed-baselines" = function(d) {
+    from_metafor(metafor::rma.glmm(ai = d$a, n1i = d$n1, ci = d$c, n2i = d$n0, measure = "OR"))
   },
   binomial = function(d) {
     from_lme4(lme4::glmer(cbind(a, c) ~ offset(log(n1 / n0)) + (1 | id), d[d$a + d$c > 0, ], binomial,
@@ -46,11 +53,13 @@ fit <- switch(task,
     c(limits$percent[4:5], limits$bca[4:5], diff(limits$normal[2:3]))
   })
 
-# The first pass gives the answers, and warms R up. Only the two slow fits are timed by it.
+# The first pass gives the answers, and warms R up. Only the slow fits are timed by it.
 # A meta-analysis on which the fit stops with an error gets NaN, and is left out of the timing.
 quietly <- function(x) suppressWarnings(suppressMessages(x))
 cpu <- function(x) sum(system.time(quietly(x))[1:2])
-if (task == "hypergeometric") quietly(for (x in c("metafor", "lme4", "BiasedUrn", "numDeriv")) loadNamespace(x))
+if (task %in% c("hypergeometric", "meta-regression", "fixed-baselines")) {
+  quietly(for (x in c("metafor", "lme4", "BiasedUrn", "numDeriv")) loadNamespace(x))
+}
 if (task == "jags") invisible(quietly(loadNamespace("rjags")))
 set.seed(1)
 # At lme4's default the Laplace fit can be off in the second decimal, so the answers use tighter settings.

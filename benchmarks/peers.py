@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from benchmarks.report import RELEASE, has_release
 from rarema import Studies
@@ -42,11 +43,12 @@ def installed() -> dict[str, str]:
         return found
 
 
-def run_in_r(task: str, studies: Studies) -> tuple[float, Array]:
+def run_in_r(task: str, studies: Studies, covariate: ArrayLike = 0) -> tuple[float, Array]:
     """The CPU seconds for each meta-analysis, and a row of answers for each, from `peers.R`."""
     shape = studies.events_treated.shape
     names = ("events_treated", "n_treated", "events_control", "n_control")
     table = pd.DataFrame({name: np.broadcast_to(getattr(studies, name), shape).ravel() for name in names})
+    table["x"] = covariate
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "counts.csv"
         table.set_index(table.index // len(studies)).to_csv(path)

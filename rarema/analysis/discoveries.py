@@ -17,7 +17,8 @@ SIGNAL = 0.05
 """The q-value up to which plots and reviews set an outcome off."""
 _WIDEST = 400  # A total with more possible values than this counts as continuous.
 _TIE = 1 + 1e-7  # Probabilities as close as this count as equal, as they do in R.
-_MEMBERS_AT_ONCE = 500
+_MEMBERS_AT_ONCE = 700
+_SAFE_PRODUCT = 15  # So many ratios can be multiplied without overflow; more go through logarithms.
 
 
 class ExactTests(NamedTuple):
@@ -111,14 +112,22 @@ def _null_distribution(t: Tables, members: Array, fewest: Array, spans: Array) -
         x = first[i] + np.arange(width)[:, np.newaxis]
         ratios = np.maximum(m[i] - x, 0) / (x + 1)
         ratios *= n1[i] / n0[i] if t.measure == "IRR" else np.maximum(n1[i] - x, 0) / (n0[i] - m[i] + x + 1)
-        logs = np.zeros((width + 1, members.size))
-        np.cumsum(np.log(ratios), axis=0, out=logs[1:])
-        study = np.exp(logs - logs.max(axis=0))
-        padded = np.zeros((lengths[i] + width, members.size))
-        padded[width : width + len(result)] = result
-        windows = np.lib.stride_tricks.sliding_window_view(padded, width + 1, axis=0)
-        result = np.einsum("smj,jm->sm", windows, study[::-1] / study.sum(axis=0))
-    return np.ascontiguousarray(result.T)
+        grown, term = np.zeros((len(result) + width, members.size)), np.empty_like(result)
+        for j, weight in enumerate(_weights(ratios)):
+            grown[j : j + len(result)] += np.multiply(result, weight, out=term)
+        result = grown[: lengths[i]]
+    return np.ascontiguousarray((result / result.sum(axis=0)).T)
+
+
+def _weights(ratios: Array) -> Array:
+    """From each probability over the one before it to the probabilities, scaled to a largest of 1."""
+    weights = np.ones((len(ratios) + 1, ratios.shape[-1]))
+    if len(ratios) > _SAFE_PRODUCT:
+        weights[1:] += np.cumsum(np.log(ratios), axis=0)
+        return np.exp(weights - weights.max(axis=0))
+    for j, ratio in enumerate(ratios):
+        np.multiply(weights[j], ratio, out=weights[j + 1])
+    return weights / weights.max(axis=0)
 
 
 def _wide_pvalue(studies: Studies, ratio: str, alternative: str) -> Array:

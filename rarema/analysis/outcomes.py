@@ -128,7 +128,7 @@ def by_outcome(
     adjusted = qvalues(np.where(varying & ~np.isnan(exact), np.fmax(exact, own), exact), tests)
     table |= {"pvalue_exact": exact, "qvalue": np.where(own > adjusted, own, adjusted)}
     index = pd.Index(list(outcomes), name="outcome", tupleize_cols=False)
-    return pd.DataFrame(table | {"measure": measure, **settings, "notes": notes}, index=index)
+    return pd.DataFrame(table | {"measure": measure, **settings, "notes": notes}, index=index, copy=False)
 
 
 def _batches(outcomes: Mapping[Any, Studies]) -> Iterator[tuple[Array, Studies]]:
@@ -145,7 +145,9 @@ def _batches(outcomes: Mapping[Any, Studies]) -> Iterator[tuple[Array, Studies]]
 
 def _stack(group: Sequence[Studies]) -> Studies:
     present = [name for name in COLUMNS if getattr(group[0], name) is not None]
-    columns: dict[str, Any] = {name: np.array(list(map(attrgetter(name), group))) for name in present}
+    columns: dict[str, Any] = {
+        name: np.concatenate(list(map(attrgetter(name), group))).reshape(len(group), -1) for name in present
+    }
     return Studies(**columns)
 
 

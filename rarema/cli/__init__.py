@@ -8,7 +8,9 @@ import click
 
 import rarema
 from rarema.cli.analyse import calibrate, compare, report
+from rarema.cli.incidence import incidence
 from rarema.cli.reproduce import rerun, simulate, verify
+from rarema.cli.review import review
 from rarema.core.errors import InputError
 
 
@@ -40,7 +42,7 @@ class _Commands(click.Group):
 @click.group(
     "rarema",
     cls=_Commands,
-    commands=[compare, report, calibrate, verify, simulate, rerun],
+    commands=[compare, report, review, incidence, calibrate, verify, simulate, rerun],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(rarema.__version__, prog_name="rarema")

@@ -68,12 +68,16 @@ def write(rng, layout):
             if layout == "by arm":
                 rows.append(row | cells | {"Arm": names[place]})
             elif layout == "network":
-                row |= {f"{heading} {order}": x for heading, x in (cells | {"Treatment": names[place]}).items()}
+                row |= {
+                    f"{heading} {order}": x for heading, x in (cells | {"Treatment": names[place]}).items()
+                }
             else:
                 row |= {pattern.format(heading, names[place]): x for heading, x in cells.items()}
         rows += [row] * (layout != "by arm")
     headings = rng.sample(list(rows[0]), len(rows[0]))
-    return [headings, *([row[heading] for heading in headings] for row in rows)], [[*t, *c] for t, c in studies]
+    return [headings, *([row[heading] for heading in headings] for row in rows)], [
+        [*t, *c] for t, c in studies
+    ]
 
 
 def outcome(read, seed, layout):

@@ -1,4 +1,4 @@
-"""Invented files with the shapes of real extraction sheets. Each test has one from `sheets/` and a kinsman."""
+"""Invented files with the shapes of real extraction sheets. A test has one from `sheets/`, and another."""
 
 from pathlib import Path
 
@@ -235,7 +235,8 @@ def test_a_review_s_own_numbers_name_its_subgroups(read):
     content = sheet("subgroup-numbers.csv")
     assert counts(read(content, analysis="1.1.2")) == [[1, 50, 3, 50], [0, 80, 2, 78]]
     assert read(content, analysis="1.1.3").origin.outcome == "Adverse events: Readmission"
-    numbers = "Analysis group,Analysis number,Subgroup,Subgroup number\n1,1,Infants,1\n1,1,Adults,2\n1,1,Children,3\n"
+    numbers = "Analysis group,Analysis number,Subgroup,Subgroup number\n"
+    numbers += "1,1,Infants,1\n1,1,Adults,2\n1,1,Children,3\n"
     package = as_zip({"1-data-rows.csv": DATA_ROWS, "1-subgroup-estimates.csv": numbers})
     assert read(package, analysis="1.1.2").origin.outcome == "Death: Adults"
     assert "no analysis" in refusal(read, package, analysis="1.1.1")
