@@ -11,10 +11,14 @@ export JUPYTER_PREFER_ENV_PATH := 1
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: book lint test quick lowest chapters reproduce benchmark requirements clean
+.PHONY: book lab lint test quick lowest chapters reproduce benchmark requirements clean
 
 book: $(READY)
 	$(BIN)/jupyter-book build . --all --warningiserror --nitpick --keep-going
+
+# Opens copies of the chapters in notebooks/. Those that you have edited are never overwritten.
+lab: $(READY)
+	$(BIN)/python -m rarema.book.lab
 
 lint: $(READY)
 	$(BIN)/ruff check .

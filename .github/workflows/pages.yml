@@ -22,6 +22,9 @@ jobs:
           python-version: "3.11"
           cache: pip
       - run: make book
+        env:
+          RAREMA_REPOSITORY: ${{ github.server_url }}/${{ github.repository }}
+          RAREMA_BRANCH: ${{ github.ref_name }}
       - run: .venv/bin/rarema verify > /dev/null
       - uses: actions/upload-pages-artifact@v5
         with:

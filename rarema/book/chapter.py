@@ -1,7 +1,7 @@
 """One run of a chapter: its data, whether it is the book's own run, and what it shows."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -64,9 +64,12 @@ class Chapter:
         self._reading = dict(dataset) if isinstance(dataset, Mapping) else {"source": dataset}
         self._dataset = str(self._reading.pop("source"))
         self._stand_in = False
+        self._has_times: bool | None = None
         changed = {name: now for name, (now, in_book) in parameters.items() if now != in_book}
-        if Path(self._dataset).is_file():  # It is the reader's, even if it bears the name of ours.
-            changed |= {"dataset": self._dataset, **self._reading}
+        # A file is the reader's, even if it bears the name of our dataset.
+        if "dataset" in changed or Path(self._dataset).is_file():
+            changed["dataset"] = self._dataset
+        changed |= self._reading
         self.as_published = not changed
         if changed:
             settings = ", ".join(as_text(f"{name} = {value}") for name, value in changed.items())
@@ -97,7 +100,11 @@ class Chapter:
             )
             self._stand_in = True
             studies = load_dataset(self._book_dataset)
-        self.notes(studies)
+        self._has_times = studies.has_times
+        overview = studies.overview() if Path(self._dataset).is_file() and not self._stand_in else []
+        if overview:
+            outputs.show_markdown("\n\n".join(map(as_text, overview)))
+        self._list(note for note in studies.notes if note not in overview)
         return studies
 
     def say(self, text: str) -> None:
@@ -124,12 +131,14 @@ class Chapter:
 
         A method goes by its name in the catalog, or failing that by the name of its function.
         """
-        outputs.show_markdown(in_r.box(methods, measure, self._confidence_level))
+        has_times = measure.startswith("IR") if self._has_times is None else self._has_times
+        outputs.show_markdown(
+            in_r.box(methods, measure, self._confidence_level, "time" if has_times else "n")
+        )
 
     def notes(self, *holders: Any) -> None:
         """Show the notes of results or of studies, each once."""
-        if notes := dict.fromkeys(note for holder in holders for note in holder.notes):
-            outputs.show_block("notes", "\n".join(f"- {as_text(note)}" for note in notes))
+        self._list(note for holder in holders for note in holder.notes)
 
     def figure(self, figure: "Figure", *, caption: str, alt: str) -> None:
         """Show a figure. The caption is Markdown; `alt` says in plain text what the picture shows."""
@@ -196,6 +205,10 @@ class Chapter:
     @cached_property
     def _ledger(self) -> pd.DataFrame:
         return verify(chapter=self._stem)
+
+    def _list(self, notes: Iterable[str]) -> None:
+        if lines := [f"- {as_text(note)}" for note in dict.fromkeys(notes)]:
+            outputs.show_block("notes", "\n".join(lines))
 
     def _marked(self, text: str) -> str:
         return f"{text.rstrip()} *(The book's data, not yours.)*".lstrip(" ") if self._stand_in else text

@@ -3,12 +3,14 @@
 import ast
 import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from rarema.book.pages import find_notebook, title_of
 from rarema.core.errors import InputError, check_count
 from rarema.core.inference import Level
 from rarema.output.writing import check_destination, writing
+from rarema.readers import given_options
 
 
 def rerun(
@@ -33,7 +35,7 @@ def rerun(
     progress : bool
         Whether to show a bar on standard error.
     **reading
-        `columns`, `treated`, `sheet` and `analysis`, for reading `dataset` as :func:`rarema.read` does.
+        The options of :func:`rarema.read`, such as `sheet` or `where`, for reading `dataset`.
 
     Examples
     --------
@@ -43,10 +45,9 @@ def rerun(
     rarema.core.errors.InputError: Unknown parameter 'datset'. ... Did you mean 'dataset'?
     """
     # Every chapter imports this module, and should not wait for papermill and nbconvert.
-    import nbformat
     from papermill import PapermillExecutionError
 
-    from rarema.book.portable import make_portable
+    from rarema.book.portable import make_portable, notebook_text
     from rarema.book.standalone import standalone_page
     from rarema.report.execute import default_parameters, execute
 
@@ -57,22 +58,25 @@ def rerun(
     suffix = check_destination(output, inputs).suffix.lower()
     if suffix not in (".ipynb", ".html"):
         raise InputError(f"Cannot write {output}: the name must end in .ipynb or .html.")
-    reading = {name: value for name, value in reading.items() if value}
+    reading = given_options(reading)
+    own_file = Path(values.get("dataset", "")).is_file()
     if reading.keys() <= defaults.keys():  # A chapter on reading files has these as parameters of its own.
         values |= reading
-    else:
-        if "dataset" not in values:
-            raise InputError(f"{', '.join(reading)} can only be given with a file as the dataset.")
+    elif "dataset" in values:
         values["dataset"] = {"source": values["dataset"], **reading}
+    else:
+        raise InputError(
+            f"The options for reading ({', '.join(reading)}) need a file to read. Add: -p dataset FILE"
+        )
     try:
         notebook = execute(path, values, progress=progress)
     except PapermillExecutionError as error:
         cause = f"code cell {error.exec_count} stopped with {error.ename}: {error.evalue}"
         raise InputError(f"{chapter} cannot be run with these data and settings: {cause}") from error
-    if any(value != defaults[name] for name, value in values.items()):
+    if own_file or any(value != defaults[name] for name, value in values.items()):
         notebook.cells = [cell for cell in notebook.cells if "of-book" not in cell.metadata.get("tags", ())]
     make_portable(notebook, path.parent)
-    text = nbformat.writes(notebook) if suffix == ".ipynb" else standalone_page(notebook, title_of(path))
+    text = notebook_text(notebook) if suffix == ".ipynb" else standalone_page(notebook, title_of(path))
     with writing(output, inputs) as draft:
         draft.write_text(text, encoding="utf-8")
 

@@ -9,6 +9,7 @@ from nbformat import NotebookNode
 from pygments.formatters import HtmlFormatter
 from traitlets.config import Config
 
+from rarema.book.solutions import fold_for_page
 from rarema.core.resources import CHAPTERS
 
 _MATHJAX = "tex-svg-full.js"
@@ -34,6 +35,7 @@ _MATHJAX_SETTINGS = (
 
 def standalone_page(notebook: NotebookNode, title: str) -> str:
     """The page holds its pictures and styles, and with the `book` extra its typesetter too."""
+    fold_for_page(notebook)
     settings = Config({"TagRemovePreprocessor": {"enabled": True, "remove_input_tags": {"remove-input"}}})
     exporter = HTMLExporter(
         settings, template_name="basic", exclude_input_prompt=True, exclude_output_prompt=True

@@ -2,12 +2,14 @@ import math
 import re
 from html import unescape
 
+import nbformat
 import pandas as pd
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 from mdit_py_plugins.dollarmath import dollarmath_plugin
+from nbformat.v4 import new_code_cell, new_notebook
 
 import rarema as rm
 from rarema.book import Chapter, as_text, number, outputs
@@ -65,6 +67,7 @@ def test_the_book_s_own_run_speaks_freely_and_meets_its_source(shown):
     chapter.beside_printed("Naive")
     assert shown[0] == "It works."
     assert ["Naive pooling", "Added up: risk ratio", "1.59", "1.594", "matches"] in cells(shown[-1])
+    assert re.match(r'<details class="book-fold"><summary>Of \d+ printed', shown[-1])
 
 
 @pytest.mark.parametrize("change", [{"dataset": ("myeloma", "lymphoma")}, {"seed": (2, 1)}])
@@ -75,6 +78,28 @@ def test_a_rerun_says_so_and_the_book_s_conclusions_step_aside(shown, change):
     assert "This is a rerun" in shown[0]
     assert "left out" in shown[1] and "It works" not in shown[1]
     assert "steps aside" in shown[2]
+
+
+def test_a_chapter_finds_its_parameters_among_the_notebook_s_names(shown):
+    assert Chapter("tables", {"dataset": "lymphoma", "confidence_level": 0.95, "seed": 7}).as_published
+    assert not Chapter("tables", {"dataset": "lymphoma", "confidence_level": 0.9}).as_published
+    assert "rerun with confidence&#95;level = 0.9." in shown[0]
+
+
+def test_editing_the_first_cell_of_the_book_s_own_notebook_makes_a_rerun(shown, tmp_path):
+    first = new_code_cell('dataset = "myeloma"', metadata={"tags": ["parameters"]})
+    edited = new_notebook(cells=[first], metadata={"published_parameters": {"dataset": "lymphoma"}})
+    nbformat.write(edited, tmp_path / "tables.ipynb")
+    assert not Chapter(str(tmp_path / "tables.ipynb"), {"dataset": "myeloma"}).as_published
+
+
+@pytest.mark.parametrize(("seed", "expected"), [(1, ["Ours.", "Ours."]), (2, ["Yours."])])
+def test_a_computed_remark_takes_the_place_of_the_book_s(shown, seed, expected):
+    chapter = Chapter("tables", seed=(seed, 1))
+    shown.clear()
+    chapter.say_of_book("Ours.", otherwise=lambda: "Yours." if seed == 2 else 1 / 0)
+    chapter.say_of_book(lambda: "Ours." if seed == 1 else 1 / 0, otherwise="")
+    assert shown == expected
 
 
 def test_a_reader_s_file_with_the_name_of_a_dataset_is_not_the_book_s(shown, tmp_path, monkeypatch):

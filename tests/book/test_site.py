@@ -12,6 +12,7 @@ from urllib.request import url2pathname
 import pytest
 
 from rarema.book.pages import notebooks
+from rarema.book.portable import for_jupyter
 from rarema.core.resources import CHAPTERS
 from tests.browser import PHONE, chromium, open_page, sideways_overflow  # noqa: F401
 
@@ -35,7 +36,10 @@ BAD_IMAGES = """() => [...document.querySelectorAll("article img")]
   .filter((image) => !image.naturalWidth || image.alt.split(" ").length < 5).map((image) => image.src)"""
 
 
-@pytest.fixture(scope="module", autouse=True)
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("built")]
+
+
+@pytest.fixture(scope="module")
 def built():
     if not SITE.is_dir():
         stop = pytest.fail if os.environ.get("RAREMA_REQUIRE_BROWSER") else pytest.skip
@@ -70,6 +74,16 @@ def test_a_page_is_whole_on_a_phone_without_a_network(name, open_page):  # noqa:
     assert sideways_overflow(page) == 0
     # Jupyter Book declares this constant twice, to no ill effect.
     assert [problem for problem in page.problems if "THEBE_JS_URL" not in problem] == []
+
+
+def test_the_download_button_serves_the_form_for_jupyter():
+    page = SITE / "chapters" / "foundations" / "pooling.html"
+    buttons = dict(
+        re.findall(r'<a href="([^"]+)"[^>]*class="[^"]*\bbtn-([\w-]+)-button', page.read_text("utf-8"))
+    )
+    (link,) = (link for link, kind in buttons.items() if kind == "download-source")
+    assert (page.parent / link).read_text("utf-8") == for_jupyter(notebooks()["foundations/pooling"])
+    assert os.environ.get("RAREMA_REPOSITORY") or not any(link.startswith("http") for link in buttons)
 
 
 def test_the_ledger_can_be_filtered(open_page):  # noqa: F811
