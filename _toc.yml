@@ -4,6 +4,7 @@ parts:
   - caption: Start
     chapters:
       - file: chapters/start/which-method
+      - file: chapters/start/teaching
   - caption: Foundations
     numbered: 1
     chapters:
@@ -38,6 +39,12 @@ parts:
       - file: chapters/own-data/calibration
       - file: chapters/own-data/programs
       - file: chapters/own-data/beyond-the-sources
+      - file: chapters/own-data/bayes
+  - caption: A whole review
+    numbered: 1
+    chapters:
+      - file: chapters/reviews/why-effects-differ
+      - file: chapters/reviews/whole-review
   - caption: Reference
     chapters:
       - file: chapters/reference/ledger
@@ -48,6 +55,7 @@ parts:
           - file: chapters/reference/errata/risk-difference
           - file: chapters/reference/errata/mh-intervals
           - file: chapters/reference/errata/heterogeneity-tests
+      - file: chapters/reference/explorer
       - file: chapters/reference/datasets
       - file: chapters/reference/input-files
       - file: chapters/reference/command-line

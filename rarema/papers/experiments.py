@@ -15,7 +15,15 @@ from rarema.simulation.experiment import Experiment
 if TYPE_CHECKING:
     import pandas as pd
 
-EXPERIMENTS = ("homogeneous-effect", "risk-difference", "mh-intervals", "heterogeneity-tests", "beyond")
+EXPERIMENTS = (
+    "homogeneous-effect",
+    "risk-difference",
+    "mh-intervals",
+    "heterogeneity-tests",
+    "beyond",
+    "scoreboard",
+    "false-alarms",
+)
 
 
 def get_experiment(name: str) -> Experiment:

@@ -1,4 +1,4 @@
-# Reference values for tests/test_bootstrap.py from R's boot package.
+# Reference values for tests/methods/bootstrap/ from R's boot package.
 # Run from the project's root: Rscript tests/reference/bootstrap.R
 library(boot)
 resamples <- 199999

@@ -1,4 +1,4 @@
-# What lme4 and glm give for the binomial-normal model and binomial regression, for tests/test_mixed_models.py.
+# What lme4 and glm give for the binomial-normal model and binomial regression.
 # From the top folder: Rscript tests/reference/mixed_models.R
 suppressMessages(library(lme4))
 

@@ -34,7 +34,7 @@ def span(study: str, condition: str, column: str = "coverage") -> str:
 
 @plots.styled()
 def coverage_at_a_glance() -> Figure:
-    """A dot for each scenario's coverage: under one common odds ratio, and under rate ratios that vary."""
+    """A dot for each scenario's coverage. Notebooks from version 0.1 draw it."""
     panels: list[tuple[str, pd.DataFrame, tuple[str, ...]]] = [
         ("One common odds ratio", stored_results("homogeneous-effect").query("measure == 'OR'"), _ONE_EFFECT),
         (

@@ -80,14 +80,16 @@ def bootstrap(
 
     Notes
     -----
-    Do not use it with few studies: with ten, a 95 % interval covers about 90 % of the time. The jackknife
-    interval of :func:`mantel_haenszel` answers the same question and holds its level better.
+    Do not use it with few studies: with ten, a 95 % interval covers about 90 % of the time. For effects that
+    may vary, prefer :func:`bayes`.
 
     Studies without events are drawn like any other. A resample with a ratio of 0 or infinity counts in the
     quantiles but not in the mean or the variance, and one with 0/0 is left out. The notes give the shares.
     A quantile is the resample whose rank is nearest to :math:`(B + 1) p`.
 
-    Source: the 2021 manuscript on Mantel-Haenszel intervals, section 2.2.
+    References
+    ----------
+    The 2021 manuscript on Mantel-Haenszel intervals, section 2.2.
 
     Examples
     --------

@@ -35,7 +35,7 @@ def warn_of_false_alarms(notes: Notes, pvalue: Array, adjusted: Value, random: b
         notes.add(
             small & ~np.isnan(adjusted),
             "The p-value may be too small, because it takes τ² as known. Allowing for the error in τ² gives "
-            "p = {p:.2g}.",
+            "p = {p:.2g}. On some designs even that is a little too small.",
             p=adjusted,
         )
         text = "With no study to spare for τ², the p-value is too small if the effect varies otherwise."

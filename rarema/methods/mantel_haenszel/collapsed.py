@@ -53,7 +53,9 @@ def collapsed(
     Do not use it as a meta-analysis. It compares patients across trials, so where allocation ratios and
     baseline risks both differ it can point the wrong way (Simpson's paradox). It is here for comparison.
 
-    Sources: the naive pooling of Knapp, Rücker and Schwarzer (2016); Klingenberg (2014), section 3.2.
+    References
+    ----------
+    The naive pooling of Knapp, Rücker and Schwarzer (2016); Klingenberg (2014), section 3.2.
 
     Examples
     --------

@@ -94,7 +94,9 @@ def gart_nam(
     its power, and on matched pairs the interval mostly misses. The Miettinen-Nurminen interval of
     :func:`mantel_haenszel` has fixed weights, and is the safer choice.
 
-    Source: Gart and Nam (1990), as given by Klingenberg (2014), equation 4.
+    References
+    ----------
+    Gart and Nam (1990), as given by Klingenberg (2014), equation 4.
 
     Examples
     --------

@@ -72,7 +72,9 @@ def matched_pairs(
     Do not use the Wald interval with fewer than several hundred pairs: it covers too seldom. With hardly any
     discordant pairs use Tango's, since the other two shrink to a point when there are none.
 
-    Sources: Klingenberg (2014), section 3.3, and Tango (1998) as cited there.
+    References
+    ----------
+    Klingenberg (2014), section 3.3, and Tango (1998) as cited there.
 
     Examples
     --------
