@@ -3,15 +3,19 @@
 import json
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rarema.core.measures import RATIOS
+from rarema.core.measures import MEASURES, RATIOS
 from rarema.output.formatting import measure_name
 from rarema.papers import SOURCES
 from rarema.papers.experiments import stored_results
+from rarema.papers.false_alarms import figures as alarms
+from rarema.papers.scoreboard import figures as scoreboard
+from rarema.papers.scoreboard.simulation import RULE
 from rarema.plots.palette import colour, method_label
 
 
@@ -57,10 +61,14 @@ _FACTORS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "events": ("Expected events in all", _plain),
     "frequency": ("Events", _plain),
     "variation": ("Variation of the ratio", _plain),
+    "top": ("Top study's share of the events", _plain),
+    "total": ("Events in all", _plain),
 }
 # The name in words, whether it is a share, and the value that a faultless method would have.
 _OUTCOMES: dict[str, tuple[str, bool, float | None]] = {
     "coverage": ("Coverage of the 95% interval", True, 0.95),
+    "holds": ("Share of the designs on which it holds", True, 1),
+    "lowest": ("Lowest coverage of the 95% interval", True, 0.95),
     "too_high": ("Interval wholly above the truth", True, 0.025),
     "too_low": ("Interval wholly below the truth", True, 0.025),
     "median_bias": ("Median bias{scale}", False, 0),
@@ -68,6 +76,8 @@ _OUTCOMES: dict[str, tuple[str, bool, float | None]] = {
     "length": ("Mean width of the interval", False, None),
     "rejection_rate": ("Finds an effect at the 5% level", True, None),
     "size": ("False alarms at the 5% level", True, 0.05),
+    "typical_size": ("False alarms at the 5% level, on the median design", True, 0.05),
+    "highest_size": ("False alarms at the 5% level, on the worst design", True, 0.05),
     "power": ("Power at the 5% level", True, None),
     "undefined": ("Gives no answer", True, None),
 }
@@ -79,6 +89,7 @@ _NAMES = {
     "peto-corrected": "Peto, corrected",
     "gart-nam-treated-arm": "Gart-Nam, as printed",
     "tango": "Tango",
+    RULE.name: RULE.label,
     "homogeneity-corrected": "Conditional χ², corrected",
     "homogeneity-likelihood-ratio-laplace": "Likelihood ratio, Laplace",
 }
@@ -92,6 +103,8 @@ def designs() -> Iterator[Design]:
     yield from _risk_difference()
     yield from _varying_effects(beyond)
     yield from _homogeneity()
+    yield from _realistic()
+    yield from _false_alarms()
 
 
 def _common_effect(beyond: pd.DataFrame) -> Iterator[Design]:
@@ -191,6 +204,46 @@ def _homogeneity() -> Iterator[Design]:
     yield Design(
         "Tests of homogeneity, when it varies", about, chapter, power, (*factors, "variation"), start
     )
+
+
+def _realistic() -> Iterator[Design]:
+    """The scoreboard, summed up over the designs of each kind. "any" puts no condition on a factor."""
+    cuts = {
+        "k": ("k", [0, 4, 9, np.inf], ["2–4", "5–9", "10+"]),
+        "total": ("events", [0, 19, 99, np.inf], ["1–19", "20–99", "100+"]),
+        "top": ("dominance", [0, 0.5, 1], ["up to ½", "over ½"]),
+    }
+    titles = {"common": "Realistic reviews, one effect", "vary": "Realistic reviews, effects that may vary"}
+    about = "Invented reviews with few and unequal studies. Where a choice is narrow, few designs meet it."
+    for measure, (question, title) in product(MEASURES, titles.items()):
+        rows = scoreboard.by_design(measure, question)
+        for name, (column, edges, words) in cuts.items():
+            kinds = pd.cut(rows[column], edges, labels=words).cat.add_categories("any")
+            rows = pd.concat([rows.assign(**{name: x}) for x in (kinds, kinds.where(kinds.isna(), "any"))])
+        summary = rows.groupby(["method", *cuts], sort=False, observed=True).agg(
+            holds=("holds", "mean"), lowest=("coverage", "min"), undefined=("undefined", "max")
+        )
+        rows, start = summary.reset_index().assign(measure=measure), dict.fromkeys(cuts, "any")
+        yield Design(title, about, "start/which-method", rows, tuple(cuts), start)
+
+
+def _false_alarms() -> Iterator[Design]:
+    rows = alarms.sizes()
+    rows = rows.assign(
+        k=pd.cut(rows["k"], [0, 9, 19, 40], labels=["4–9", "10–19", "20–40"]), tau2=rows["tau"] ** 2
+    )
+    for _, part in rows.groupby("measure"):
+        summary = part.groupby(["measure", "method", "k", "tau2"], observed=True).agg(
+            typical_size=("size", "median"), highest_size=("size", "max")
+        )
+        yield Design(
+            "Tests for subgroups, covariates and small studies",
+            "Realistic reviews in which there is nothing to find.",
+            "reviews/why-effects-differ",
+            summary.reset_index(),
+            ("k", "tau2"),
+            names=alarms.TESTS,
+        )
 
 
 def script() -> str:

@@ -101,7 +101,7 @@ def box(names: Sequence[str], measure: str, confidence_level: float, size: str) 
             found = replace(found, title=f"{found.title} ({other})") if found.call else found
         titles.setdefault((found.call, found.remark()), []).append(found.title)
     parts = [f"```r\n{_OPENING}\n```"] if any(call for call, _ in titles) else []
-    summary = "The same in R" if parts else "In R: no counterpart"
+    summary = "The same in R" if parts else "What R has instead"
     for (call, remark), shared in titles.items():
         parts.append(f"**{'; '.join(shared)}.** {remark}" + (call and f"\n\n```r\n{call}\n```"))
     return details(summary, "\n\n".join(parts))

@@ -34,7 +34,7 @@ def bubble(
     confidence_level: float = 0.95,
     title: str | None = None,
 ) -> Figure:
-    """Each study's own ratio against one covariate, with the line and band of :func:`meta_regression`.
+    """Each study's own ratio against one covariate, with the fit of :func:`rarema.meta_regression`.
 
     A bubble's area is proportional to the study's events. No count is corrected: a study whose ratio is 0
     or infinite is a triangle at the bottom or the top. One without events has no place, and the legend

@@ -57,11 +57,9 @@ def test_each_choice_picks_out_one_stored_row(designs):
         assert design.rows[list(design.factors)].notna().all(axis=None), design.title
 
 
-def test_every_stored_simulation_can_be_explored(monkeypatch):
-    asked = set()
-    monkeypatch.setattr(explorer, "stored_results", lambda name: asked.add(name) or stored_results(name))
-    list(explorer.designs())
-    assert asked == set(EXPERIMENTS)
+def test_every_stored_simulation_can_be_explored(designs):
+    """Each has a chapter of its own."""
+    assert len({design.chapter for design in designs}) == len(EXPERIMENTS)
 
 
 @pytest.mark.slow

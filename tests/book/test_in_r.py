@@ -102,5 +102,5 @@ def test_a_box_shows_the_very_call_that_was_run():
 
 def test_a_box_without_a_call_says_so_before_it_is_opened():
     shown = box(["gart-nam", "gart-nam-skewness"], "RD", 0.95, "n")
-    assert "<summary>In R: no counterpart</summary>" in shown
+    assert "<summary>What R has instead</summary>" in shown
     assert shown.count("metafor has no such method") == 1 and "```" not in shown

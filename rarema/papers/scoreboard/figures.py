@@ -24,8 +24,15 @@ KINDS = {
     f"1–{FEW_EVENTS - 1} events": f"events < {FEW_EVENTS}",
     f"{FEW_EVENTS}–99 events": f"{FEW_EVENTS} <= events < 100",
     "100+ events": "events >= 100",
-    "Dominated": "dominance > 0.5",
-    "Not dominated": "dominance <= 0.5",
+    "Top study >½": "dominance > 0.5",
+    "Top study ≤½": "dominance <= 0.5",
+}
+_SHORT = {
+    "Inverse variance, ": "",
+    "Hypergeometric-normal, common effect": "Conditional, Wald",
+    "Hypergeometric-normal": "Mixed model",
+    "Exact conditional": "Exact",
+    "Mantel-Haenszel, j": "J",
 }
 _FEATURES = {
     "k": ("Studies", ".0f"),
@@ -45,7 +52,10 @@ def _stored() -> pd.DataFrame:
 
 
 def label(name: str) -> str:
-    return RULE.label if name == RULE.name else plots.method_label(name)
+    words = RULE.label if name == RULE.name else plots.method_label(name)
+    for long, short in _SHORT.items():
+        words = words.replace(long, short)
+    return words
 
 
 def by_design(measure: str, question: str) -> pd.DataFrame:
