@@ -61,6 +61,10 @@ class _Answer(NamedTuple):
     meanings: tuple[str, ...]
     preview: str
 
+    def adds_nothing_to(self, other: "_Answer") -> bool:
+        """Whether it takes all the options of `other` and more, to the same effect."""
+        return self.preview == other.preview and all(self.typed.get(k) == x for k, x in other.typed.items())
+
 
 def ask(
     question: Question, options: Options, attempt: Callable[[Options], str], effort: Effort
@@ -95,7 +99,8 @@ def ask(
                     if not depth:
                         untried.extend(rest.meaning for rest in offers[i:])
                     break
-                found += follow(offer, so_far, depth, max(2, min(most, 8) // len(offers)))
+                for answer in follow(offer, so_far, depth, max(2, min(most, 8) // len(offers))):
+                    found += [] if any(answer.adds_nothing_to(other) for other in found) else [answer]
             if source is doubt.guesses:
                 for meaning in failures.keys() - failed.keys():
                     del failures[meaning]

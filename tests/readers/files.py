@@ -3,6 +3,7 @@
 import io
 import shlex
 import zipfile
+from pathlib import Path
 
 import click
 import openpyxl
@@ -12,6 +13,7 @@ import rarema as rm
 from rarema.cli.options import reading_options
 from rarema.readers import given_options
 
+FORMATS = Path(__file__).with_name("formats")  # These hold the counts below. See make.sh there.
 LABELS = ("Acre 2001", "Bern 2004", "Cork 2010", "Díli 2012")
 COUNTS = [[0, 50, 3, 52], [2, 380, 4, 378], [14, 1197, 16, 1300], [1, 95, 0, 97]]
 HEADER = ["study", "events_treated", "n_treated", "events_control", "n_control"]

@@ -361,3 +361,64 @@ def test_studies_with_one_arm_are_sent_to_incidence(read, content, n, time):
 def test_one_of_two_arms_is_chosen_by_name(read, name):
     assert "--treated Drug" in refusal(read, sheet(name), reader=read_single_arm)
     assert list(read(sheet(name), reader=read_single_arm, treated="Placebo").events) == [3, 2]
+
+
+@pytest.mark.parametrize("heading", ["trt{0},n{0},t{0}", "Drug {0},N {0},Denom {0}"])
+def test_a_network_file_whose_n_holds_the_events_is_offered_that_reading_alone(read, heading):
+    content = table(
+        "study," + ",".join(heading.format(i) for i in (1, 2)),
+        *("A,Alphamab,1,100,Placebo,3,100", "B,Placebo,2,200,Alphamab,0,200"),
+    )
+    assert readings(read, content) == [USUAL]
+
+
+@pytest.mark.parametrize("years", [(90.5, 88.1, 410, 395.2), (90, 88, 410, 395)])
+def test_the_exposure_of_a_bugs_table_is_no_outcome(read, years):
+    head, rows = "t1,t2,E1,E2,r1,r2", ["Diet,Control,{},{},1,3", "Diet,Control,{},{},0,2"]
+    sized = table(f"{head},n1,n2", f"{rows[0]},100,100", f"{rows[1]},200,200").format(*years)
+    assert counts(read(sized)) == USUAL
+    timed = table(head, *rows).format(*years)
+    studies = read(timed, **suggestions(refusal(read, timed))[0][0])
+    assert (list(studies.events_control), tuple(studies.time_control)) == ([3, 2], years[1::2])
+
+
+@pytest.mark.parametrize("heading", ["n.{0}.rec,n.{0}.non", "{0} relapsed,{0} non"])
+def test_cells_called_non_are_offered_as_non_events(read, heading):
+    content = table(
+        f"study,{heading.format('ctrl')},{heading.format('cbt')}", "A,30,20,10,40", "B,9,51,35,25"
+    )
+    assert readings(read, content)[0] == [[10, 50, 30, 50], [35, 60, 9, 60]]
+
+
+def test_sizes_that_the_four_cells_contradict_are_asked_about(read):
+    content = table("study,ai,bi,ci,di,n1i,n2i", "A,1,99,3,97,100,100", "B,0,200,2,198,230,210")
+    assert readings(read, content) == [USUAL, [USUAL[0], [0, 230, 2, 210]]]
+
+
+def test_outcomes_under_an_unknown_heading_are_noticed_despite_namesakes(read):
+    names = [*"ABCDEFGHIJ", "A"]
+    rows = (f"{number},{name},{i},{50 + i},{number},60" for number in (4, 7) for i, name in enumerate(names))
+    first, second, *_ = readings(read, table("table,trial,ai,n1i,ci,n2i", *rows))
+    assert [[row[2] for row in reading] for reading in (first, second)] == [[4] * 11, [7] * 11]
+
+
+@pytest.mark.parametrize("heading", ["n1i,m1i,sd1i,n2i,m2i,sd2i", "N A,Mean A,SD A,N B,Mean B,SD B"])
+def test_means_that_are_whole_numbers_are_not_offered_as_counts(read, heading):
+    assert readings(read, table(f"study,{heading}", "A,80,55,47,82,75,64", "B,31,27,7,32,29,4")) == []
+
+
+def test_two_columns_of_text_do_not_make_arms_of_single_arm_studies(read):
+    rows = (f"Centre {i},{i},40,{'Chile' if i % 2 else 'Peru'},{'abcd'[i // 2]}" for i in range(8))
+    message = refusal(read, table("place,xi,ni,country,assay", *rows))
+    assert "rarema incidence" in message and not suggestions(message)
+
+
+def test_no_suggestion_has_an_option_that_changes_nothing(read):
+    gap = table("study,ai,n1i,ci,n2i", "A,1,100,3,100", "B,2,200,NR,200")
+    assert [added for added, _ in suggestions(refusal(read, gap))] == [{"missing": "omit"}]
+    by_arm = table(
+        "study,arm,outcome,events,n",
+        *(f"A,{arm},{outcome},{len(outcome)},9" for outcome in ("Rash", "Fever") for arm in ("Drug", "Sham")),
+    )
+    offered = [added for added, _ in suggestions(refusal(read, by_arm))]
+    assert offered == [{"analysis": "Rash"}, {"analysis": "Fever"}]

@@ -84,6 +84,18 @@ def test_swapped_events_and_repeated_studies_are_reported(read):
     assert "swapped" in notes and "separate studies: Acre 2001" in notes
 
 
+@pytest.mark.parametrize(("cell", "noted"), [("Yes", True), ("TRUE", True), ("No", False), ("", False)])
+def test_a_swap_is_noted_for_its_outcome_alone_in_an_export_and_in_a_package(read, cell, noted):
+    head, *lines = EXPORT.splitlines()
+    export = [f"{head},Swap event and non-event", *(f"{x},{cell * ('Death' in x)}" for x in lines)]
+    settings = f"Analysis group,Analysis number,Swap event and non-event\n1,1,{cell}\n1,3,No\n"
+    package = as_zip({"1-data-rows.csv": DATA_ROWS, "1-overall-estimates-and-settings.csv": settings})
+    for review in ("\n".join(export), package):
+        deaths, strokes = (read(review, analysis=name) for name in ("Death", "Stroke"))
+        assert counts(deaths) == COUNTS
+        assert ["swapped" in " ".join(studies.notes) for studies in (deaths, strokes)] == [noted, False]
+
+
 def test_damage_to_a_review_is_named(read):
     assert "cut short" in refusal(read, RM5[:-40])
     assert "row 7" in refusal(read, DATA_ROWS[:-8], analysis="1.1")

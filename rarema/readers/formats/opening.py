@@ -17,6 +17,7 @@ from rarema.readers.reviews.analyses import Review
 
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _XML = re.compile(rb"[\xef\xbb\xbf\xff\xfe\s]*<(\?xml|!doctype|html|table|cochrane_review)", re.IGNORECASE)
+_R_CODE = re.compile(rb'\s*(?:[\w.`"]+\s*<-\s*)?structure\(list\(')
 _SAVE = "Save the table as .xlsx or CSV."
 _UNREADABLE = {b"%PDF": "a PDF file", b"{\\rtf": "a text document"}
 # A member by which a zip file is known, what the file is then, and the way out.
@@ -44,6 +45,11 @@ def open_content(name: str, content: bytes, effort: Effort) -> Grid | Sheets | R
     for start, kind in _UNREADABLE.items():
         if content.startswith(start):
             raise InputError(f"{name} is {kind}, which cannot be read. {_SAVE}")
+    if _R_CODE.match(content[:200]):
+        raise InputError(
+            f"{name} is R code, as dput() and dump() write it, and code is never run. "
+            "Load it in R, and save the data frame with saveRDS() or write.csv()."
+        )
     if content.startswith(_ZIP):
         return _open_archive(name, content, effort)
     if content.startswith(b"\xd0\xcf\x11\xe0"):

@@ -28,8 +28,8 @@ class Spreadsheet:
             )
         if run.returncode:
             raise InputError(
-                f"{name} cannot be read as {kind}: it is damaged or cut short, or has a password "
-                f"({complaint.splitlines()[-1][-120:]}). Save the table again, as .xlsx or CSV."
+                f"{name} cannot be read as {kind}: it is damaged or cut short, has a password, or spans too "
+                f"many cells ({complaint.splitlines()[-1][-120:]}). Save the table again, as .xlsx or CSV."
             )
         self._name = name
         self._sheets = {sheet["name"]: sheet for sheet in json.loads(run.stdout)}

@@ -52,6 +52,8 @@ def readstat_grid(name: str, content: bytes, kind: str, function: str) -> Grid:
     """The cases of a file from SPSS or SAS. Values that it declares missing are so."""
     read = getattr(_library("pyreadstat", name, kind), function)
     with damage_reported(name, kind.partition(" ")[2]), warnings.catch_warnings(action="ignore"):
+        if function == "read_xport" and len(content) % 80:  # It does not say how many rows it has.
+            raise ValueError("it ends within a record of 80 bytes")
         _, about = read(io.BytesIO(content), metadataonly=True)
         check_extent(name, about.number_rows or 0, about.number_columns)
         width = sum(max(8, size) for size in about.variable_storage_width.values()) or 8

@@ -39,9 +39,8 @@ class Counts:
             every = self.grid.name_rows(rows, self.label, _MOST_NAMED)
             cause += f" In all, {len(rows):,} studies lack a number: {every}."
         offers = [Offer({"missing": "omit"}, f"Less {len(rows):,} that did not report")]
-        offers += [
-            Offer({"merge_arms": True}, "If a trial's control arm is typed once")
-        ] * self.layout.is_paired
+        if any(arm.columns is self.layout.places.get("control") for arm, _ in found):
+            offers.append(Offer({"merge_arms": True}, "If a trial's control arm is typed once"))
         roles = {role for role in self.layout.roles if role.startswith("time")}
         if all(kind == "time" for _, kind in found) and roles <= {"time", "time_treated", "time_control"}:
             offers.append(Offer({"columns": dict.fromkeys(sorted(roles), "none")}, "Without person-time"))
@@ -134,8 +133,18 @@ class Counts:
             cause = (
                 f"the row gives this arm both {min(sizes):.12g} and {max(sizes):.12g} patients. Correct one."
             )
-            raise self.error(cause, arm, "n")
+            raise Question(self.error(cause, arm, "n"), self._with_one_size())
         return values | ({"n": sizes[0]} if sizes else {})
+
+    def _with_one_size(self) -> list[Offer]:
+        """Where arms have both a size and non-events, the size may be that of another outcome."""
+        roles = {
+            kind: [role for role in self.layout.roles if role.partition("_")[0] == kind]
+            for kind in ("n", "nonevents")
+        }
+        meanings = {"n": "If the non-events are right", "nonevents": "If the sizes are right"}
+        offers = [Offer({"columns": dict.fromkeys(roles[kind], "none")}, meanings[kind]) for kind in roles]
+        return offers if all(roles.values()) else []
 
 
 def needs_fraction(columns: dict[str, Column]) -> bool:

@@ -37,12 +37,12 @@ def subgroups_of(grid: Grid, layout: Layout, body: Body, pairs: list[Pair], aske
         raise grid.error(layout.header.no_single(asked))
     cells = _cells(pairs, column)[0] if column else [None] * len(pairs)
     names = ["" if cell is None else cell_text(cell) for cell in cells]
-    if asked:
+    names = ["" if name in ("NA", "#N/A", "NR") else name for name in names]
+    if asked and column:
         if not any(names):
-            raise grid.error(
-                "the column is empty for these studies, so it makes no subgroups.", column=column.name
-            )  # type: ignore[union-attr]
-        return ["" if name in ("NA", "#N/A", "NR") else name for name in names]
+            cause = "the column is empty for these studies, so it makes no subgroups."
+            raise grid.error(cause, column=column.name)
+        return names
     sections = ({body.sections.get(arm.row.number, "") for arm in pair[0]} for pair in pairs)
     return [
         name or (found.pop() if len(found) == 1 else "") for name, found in zip(names, sections, strict=True)

@@ -32,7 +32,8 @@ def _is_other_size(size: Column, events: Column) -> bool:
     """Whether the events show that a column is not their arm's size: they exceed it, or bring their own."""
     if events.has_fractions:
         own = [rough_value(figures(cell)[1]) if cell and is_fraction(cell) else None for cell in events.cells]
-        return len(events.sample) > 1 and not any(n == x for n, x in zip(own, size.values, strict=True) if n)
+        agree = [n == x for n, x in zip(own, size.values, strict=True) if n]
+        return len(agree) > 1 and not any(agree)
     return is_vague(size.heading) and not is_arm_name(size.rest) and not events.fits_in(size)
 
 

@@ -13,6 +13,7 @@ from rarema.readers.tables.vocabulary import (
     arm_words,
     is_arm_name,
     is_identifier,
+    is_summary,
     is_vague,
     meaning,
     squashed,
@@ -96,7 +97,8 @@ class Column:
         described = is_identifier(self.heading) or any(self.describes(role) for role in DESCRIPTIONS)
         dated = all(1900 <= x <= 2100 for x in self.numbers) and len(set(self.numbers)) > 1
         share = "%" in self.heading and not meaning(self.heading).kind
-        return self.is_whole and not share and (self.has_fractions or not (described or dated))
+        other = share or is_summary(self.heading)
+        return self.is_whole and not other and (self.has_fractions or not (described or dated))
 
     def fits_in(self, sizes: "Column") -> bool:
         """Whether these could be the events in arms of those sizes, but for a slip or two."""
@@ -282,6 +284,8 @@ def _beside_siblings(columns: list[Column]) -> list[Column]:
             read[negative.position] = replace(negative, rest=arm)
         elif column.kind == "events" and any(c and c.fits_in(column) for c in counted):
             read[column.position] = replace(column, kind="n")
+        elif (responders := sibling(column, "e", "r")) and _is_exposure(column, responders):
+            read[column.position] = replace(column, kind="")
         for word in ("no", "non", "not", "without"):
             found = words(column.heading)
             if not column.kind and (plain := sibling(column, word, "")) and word in found[:-1]:
@@ -297,6 +301,12 @@ def _beside_siblings(columns: list[Column]) -> list[Column]:
             read[plain.position] = replace(plain, kind="events", rest=arm)
             read[column.position] = replace(column, kind="nonevents", rest=arm)
     return list(read.values())
+
+
+def _is_exposure(column: Column, events: Column) -> bool:
+    """Beside "r", the "E" of a model for BUGS is person-time. It has decimals, or dwarfs the events."""
+    decimals = any(x % 1 for x in column.numbers)
+    return events.fits_in(column) and (decimals or sum(column.numbers) > 5 * sum(events.numbers))
 
 
 def _is_prose(column: Column) -> bool:

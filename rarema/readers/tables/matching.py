@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import combinations
 
 from rarema.readers.cells import is_date
@@ -89,7 +90,12 @@ class Matching:
         by_place = bool(self.roles.keys() & set(ARM_ROLES))
         if not by_place and not self.roles.keys() & {"arm", *KINDS}:
             named = {role[4:]: column for role, column in self.roles.items() if role.startswith("arm_")}
-            self.treatments = dict(sorted((treatment_columns(self._free()) | named).items()))
+            counts = [
+                replace(column, kind=match[1])
+                for role, column in self.roles.items()
+                if (match := NUMBERED_ROLE.fullmatch(role)) and match[1] in KINDS
+            ]
+            self.treatments = dict(sorted((treatment_columns(self._free() + counts) | named).items()))
         placed = (match[2] for role in self.roles if (match := NUMBERED_ROLE.fullmatch(role)))
         if place := next((place for place in placed if place not in self.treatments), ""):
             raise self._error(
@@ -329,7 +335,9 @@ class Matching:
         if self._is_one_arm():
             raise self._error(ONE_ARM, advice="")
         what = " or the ".join(map(role_in_words, missing)) if len(missing) < 4 else "counts"
-        offers = propose_for_places(self._free("", "n"), missing) if self.treatments else []
+        sizes = [c for role, c in self.roles.items() if c.kind == "n" and role not in self.options.columns]
+        unsure = self._free("", "n") + sizes * all(role.startswith("events") for role in missing)
+        offers = propose_for_places(unsure, missing) if self.treatments else []
         error = self._error(
             f"no column was found for the {what}. {self.header.listing()}", offers, _name_them(missing)
         )
@@ -391,6 +399,6 @@ class Matching:
         row = self.grid.top[self.header.start - 1] if self.header.start else None
 
         def guesses() -> list[Offer]:
-            return propose(self.header, self.options, by_place=not self.treatments) if guess else []
+            return propose(self.header, self.options) if guess and not self.treatments else []
 
         return LayoutError(self.grid.error(cause, row), offers, guesses, advice)

@@ -63,7 +63,9 @@ def refuse_unnamed_outcomes(grid: Grid, layout: Layout, rows: list[Row], options
     one_control = bool(control) and len(controls) == len(set(patients))
     if one_control and options.merge_arms:
         return
-    for column in telling_apart(layout, rows, patients)[:1]:
+    # In a long table, a few different trials have the same first author.
+    apart = telling_apart(layout, rows, patients) or telling_apart(layout, rows, patients, len(rows) // 10)
+    for column in apart[:1]:
         offers = [Offer({"merge_arms": True}, "If they are arms of one trial")] * one_control + [
             Offer({"columns": {"outcome": column.address}}, "If it names outcomes or times"),
             Offer({"columns": {"outcome": "none"}}, "If the rows are different patients"),
@@ -72,11 +74,14 @@ def refuse_unnamed_outcomes(grid: Grid, layout: Layout, rows: list[Row], options
         raise Question(grid.error(cause), offers)
 
 
-def telling_apart(layout: Layout, rows: list[Row], keys: list[tuple[object, ...]]) -> list[Column]:
-    """The other columns whose values recur, and differ between any rows that have the same key."""
+def telling_apart(
+    layout: Layout, rows: list[Row], keys: list[tuple[object, ...]], exceptions: int = 0
+) -> list[Column]:
+    """The other columns whose values recur, and differ between the rows that have the same key."""
     found = []
     for column in layout.unused[:40]:
         values = [row.cells.get(column.position) for row in rows]
-        if len(set(values)) < len(rows) == len(set(zip(keys, values, strict=True))):
+        distinct = len(set(zip(keys, values, strict=True)))
+        if len(set(values)) < distinct and len(rows) - distinct <= exceptions:
             found += [] if column.describes("study") else [column]
     return sorted(found, key=lambda column: not column.holds_text)

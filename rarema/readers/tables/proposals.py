@@ -23,17 +23,18 @@ _MOST_READINGS = 8
 _AS_EVENTS = {"events": 2, "": 0, "n": -1, "nonevents": -3, "time": -9}
 _AS_SIZE = {"n": 2, "nonevents": 2, "time": 1, "": 0, "events": -2}
 _LIKE_A_SIZE = re.compile(r"(?i)tot|size|pop|(?<![a-z])n(?![aeiou][a-z]{2}|[or])")
+_EXPOSURE = frozenset({"e", "exposure"})
 _Pair = tuple[Column, Column]
 _Reading = tuple[int, dict[str, Column]]
 
 
-def propose(header: Header, options: Options, *, by_place: bool = True) -> list[Offer]:
-    """The likeliest values of the option `columns`. `by_place` allows those with a row for each study."""
+def propose(header: Header, options: Options) -> list[Offer]:
+    """The likeliest values of the option `columns`."""
     counts = [column for column in header.columns if column.may_be_counts][:_MOST_COLUMNS]
     if options.single_arm:
         kinds = [_one_arm(counts)]
     else:
-        kinds = [_by_arm(header, counts), *([_by_study(counts)] if by_place else [])]
+        kinds = [_by_arm(header, counts), _by_study(counts)]
     given = {role: header.find(address) for role, address in options.columns.items()}
     offers: list[Offer] = []
     for readings in kinds:
@@ -46,10 +47,13 @@ def propose(header: Header, options: Options, *, by_place: bool = True) -> list[
 
 
 def propose_for_places(columns: list[Column], missing: list[str]) -> list[Offer]:
-    """For the roles that the arms of a network's file lack, the columns that each arm has one of."""
+    """For the roles that the arms of a network's file lack, the columns that each arm has one of.
+
+    A column that was taken for the size may hold the events, as "n" does beside a total.
+    """
     families: dict[tuple[str, ...], dict[str, Column]] = {}
     for column in columns:
-        if not column.holds_text and (column.may_be_counts or not column.numbers):
+        if not column.holds_text and not is_identifier(column.heading):
             found = words(column.heading)
             families.setdefault(tuple(w for w in found if w != column.place), {})[column.place] = column
     kinds = list(dict.fromkeys(role.partition("_")[0] for role in missing))
@@ -57,18 +61,43 @@ def propose_for_places(columns: list[Column], missing: list[str]) -> list[Offer]
     likely = [
         family for name, family in families.items() if family.keys() >= places and not is_measurement(name)
     ]
-    offers = []
-    for chosen in islice(permutations(likely, len(kinds)), _MOST_READINGS):
-        parts = (role.partition("_") for role in missing)
-        roles = {f"{kind}_{place}": chosen[kinds.index(kind)][place].address for kind, _, place in parts}
-        offers.append(Offer({"columns": roles}))
-    return offers
+    readings = [
+        dict(zip(kinds, chosen, strict=True))
+        for chosen in islice(permutations(likely, len(kinds)), _MOST_READINGS)
+    ]
+    if kinds == ["n"]:
+        timed = [
+            {"time": r["n"]}
+            for r in readings
+            if all(_EXPOSURE.intersection(words(c.heading)) for c in r["n"].values())
+        ]
+        readings = timed + readings
+    if kinds == ["events"]:
+        sizes = [family for family in likely if all(c.kind == "n" for c in family.values())]
+        readings = [r for r in readings if r["events"] not in sizes]
+        readings += [{"events": n, "n": other} for n in sizes[:1] for other in likely[:4] if other is not n]
+    return [
+        Offer(
+            {
+                "columns": {
+                    f"{kind}_{p}": family[p].address for p in sorted(places) for kind, family in r.items()
+                }
+            }
+        )
+        for r in readings
+    ]
 
 
 def study_of_arms(columns: list[Column], arm: Column) -> Column | None:
     """The column that gathers the rows into studies, within each of which `arm` varies."""
     named = [c for c in columns if c.describes("study")]
     others = [c for c in columns if not c.kind and (c.holds_text or is_identifier(c.heading))]
+    if not (arm.describes("arm") or tells_arms(arm)):
+        # Almost any two columns of text pass for studies and arms. But arms recur, and studies come first.
+        if len(set(arm.sample)) > max(6, 0.8 * len(arm.sample)):
+            return None
+        first = next((c for c in others if c is not arm), None)
+        others = [c for c in others if c is first or is_identifier(c.heading)]
     for column in sorted(named, key=lambda c: not c.holds_text) + others:
         groups = gathered(column, arm)
         # Under any other heading, a column must prove itself: each arm stands but once or twice in a study.

@@ -68,6 +68,7 @@ _NOT_COUNTS = word_set(
     "percent percentage pct rate rates proportion prop risk ratio mean sd se median weight per age bmi prior "
     "previous history id"
 )
+_SUMMARIES = word_set("mean median sd sdi sei m1i m2i")
 _NUMBER_WORDS = word_set("no nr num number")
 _NUMBERED = word_set(
     "study trial ref reference arm s sl sr serial row record dose visit protocol registration registry "
@@ -102,7 +103,8 @@ _CONTROL = (
     _DUMMIES
     | _ABBREVIATIONS
     | word_set(
-        "control controls ctrl comparator comparison untreated unexposed nonexposed unvaccinated usual"
+        "control controls ctrl comparator comparison untreated unexposed nonexposed unvaccinated usual "
+        "nodrug notreatment"
     )
 )
 
@@ -188,6 +190,11 @@ def is_measurement(name: Iterable[str]) -> bool:
     return bool(_MEASUREMENTS.intersection(name))
 
 
+def is_summary(heading: str) -> bool:
+    """Whether a heading speaks of a mean or its spread, which are no counts even if they are whole."""
+    return bool(_SUMMARIES.intersection([*words(heading), squashed(heading)]))
+
+
 def is_quantity(name: Iterable[str]) -> bool:
     """Whether some words, after "total" or "number of", speak of something other than patients."""
     return bool(_QUANTITIES.intersection(name))
@@ -209,6 +216,8 @@ def negates(heading: str, other: str) -> bool:
     more, fewer = set(own - others), set(others - own)
     if not fewer:
         return len(more) == 1 and more <= _NEGATIONS
+    if more == {"non"} and len(fewer) == 1:
+        return words(heading)[-1] == "non"
     return (more, fewer) in (({"no"}, {"yes"}), ({"controls"}, {"cases"}), ({"without"}, {"with"}))
 
 
