@@ -38,7 +38,8 @@ class Options:
         new = parse_options(**typed)
         fields = {"treated": ("treated", "control"), "missing": ("omit_missing",)}
         changed = {name: getattr(new, name) for given in typed for name in fields.get(given, (given,))}
-        return replace(self, **changed | {"where": tuple(dict.fromkeys(self.where + new.where))})
+        changed["where"] = tuple(dict.fromkeys(self.where + new.where))
+        return replace(self, **changed)
 
     def retyped(self, typed: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
         """What a user would type to make `changes` beside `typed`. Roles that were given are kept."""

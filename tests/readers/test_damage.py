@@ -100,6 +100,7 @@ def test_damage_inside_a_workbook(read, member, edits):
     assert_studies_or_our_error(read, as_zip(members | {member: damaged(members[member], edits)}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TABLES)
 @settings(max_examples=60)
 @given(st.lists(st.tuples(st.integers(0, 20), st.integers(0, 20), CELLS), max_size=4), OPTIONS)

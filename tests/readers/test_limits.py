@@ -105,7 +105,7 @@ def repeated_in_ods(rows, columns, text):
 
 
 def far_cell_in_xlsb():
-    """The records of row 1,000,001 and of a number in its column 16,001, before the one that ends the data."""
+    """The records of row 1,000,001 and of a number in its column 16,001, before the end of the data."""
     far = struct.pack("<BBI13x", 0, 17, 10**6) + struct.pack("<BBIId", 5, 16, 16_000, 0, 1.0)
     return edited("trials.xlsb", "xl/worksheets/sheet2.bin", b"\x92\x01\x00", far + b"\x92\x01\x00")
 

@@ -422,3 +422,34 @@ def test_no_suggestion_has_an_option_that_changes_nothing(read):
     )
     offered = [added for added, _ in suggestions(refusal(read, by_arm))]
     assert offered == [{"analysis": "Rash"}, {"analysis": "Fever"}]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        table("study,blind,itt,funded,preregistered", "A,0,1,0,1", "B,1,1,0,1", "C,0,1,1,1"),
+        table(
+            "study,outcome,size,coached,yi",
+            "A,verbal,90,1,0.2",
+            "A,math,90,1,0.1",
+            "B,verbal,40,0,0.3",
+            "B,math,40,0,0.4",
+        ),
+    ],
+    ids=["yes or no", "outcomes for arms"],
+)
+def test_a_table_without_counts_gets_no_suggestion(read, content):
+    assert readings(read, content) == []
+
+
+def test_numbered_groups_are_offered_in_pairs(read):
+    rows = (f"{study},{group},{group},{10 * group}" for study in "AB" for group in (1, 2, 3, 4))
+    assert [[2, 20, 1, 10]] * 2 in readings(read, table("study,grp,cases,total", *rows))
+
+
+def test_the_single_arm_that_is_sent_to_incidence_is_pooled_there():
+    """Without variation the risk is 3 in 175, with Wald limits on the logit scale."""
+    arm = read_single_arm(SHEETS / "single-arm.csv")
+    result = rm.incidence(arm.events, arm.n)
+    limits = [result.estimate, result.ci_low, result.ci_high]
+    assert limits == pytest.approx([0.01714, 0.00554, 0.05179], abs=5e-6)

@@ -291,6 +291,7 @@ def test_a_missing_value_in_a_frame_is_not_a_zero():
         (b"", "empty"),
         (b"\n \n,,\n", "empty"),
         (as_csv([HEADER]), "no studies"),
+        ("Study,Arm,Events,Total", "no studies"),
         ("Dear reviewer", "no table"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "old Excel workbook"),
         (b"%PDF-1.7", "PDF"),
@@ -301,7 +302,7 @@ def test_a_missing_value_in_a_frame_is_not_a_zero():
         (as_workbook(CLEAN)[:2000], "cut short"),
         (as_workbook([]), "empty"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_what_is_not_a_table_of_counts_is_called_what_it_is(read, content, cause):
     message = refusal(read, content)

@@ -49,7 +49,7 @@ def assemble(
         [treated + control for treated, control in pairs], options, list(map(all, pairs))
     )
     silent = tuple(label for label, given in zip(labels, reported, strict=True) if not given)
-    pairs, labels = (list(compress(each, reported)) for each in (pairs, labels))
+    pairs, labels = list(compress(pairs, reported)), list(compress(labels, reported))
     values = [[counts.read(arms) for arms in pair] for pair in pairs]
     if not layout.by_arm:
         pairs, labels, values = _mind_shared_arms(counts, pairs, labels, values, options.merge_arms)

@@ -16,6 +16,8 @@ from rarema.readers.tables.layout import Layout
 from rarema.readers.tables.totals import is_called_total, without_totals
 from rarema.readers.tables.vocabulary import meaning, squashed
 
+NO_ROWS = "there are headings, but no studies below them. Add a row for each study."
+
 _REMARK = re.compile(
     r"[#*†‡§`]|[-:= ]{3,}$|(?:foot)?notes?\b|sources?\b|abbreviations?\b|"
     r"heterogeneity|test for|total events",
@@ -55,7 +57,7 @@ def read_body(grid: Grid, layout: Layout, options: Options, needed: Collection[i
     numbers = learn_numbers(grid, layout, counted)
     rows, doubts = without_totals(grid, layout, counted, numbers)
     if not rows:
-        raise grid.error("there are headings, but no studies below them. Add a row for each study.")
+        raise grid.error(NO_ROWS)
     _check_widths(grid, layout, rows)
     headings, blank = _headings(grid, layout, others, rows)
     rows = sorted(rows + blank, key=lambda row: row.number)

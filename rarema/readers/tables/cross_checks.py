@@ -104,7 +104,7 @@ def _adds_up_to(layout: Layout, parts: Column, whole: Column) -> bool:
     """Whether `whole` repeats on each row of a study the sum of its `parts`."""
     study = layout.roles["study"]
     groups = zip(*(gathered(study, c.as_numbers()) for c in (parts, whole)), strict=True)
-    return all(set(sums) - {None} == {sum(filter(None, cells))} for cells, sums in groups)  # type: ignore[arg-type]
+    return all(set(sums) - {None} == {sum(filter(None, cells))} for cells, sums in groups)
 
 
 def _rival_events(layout: Layout, columns: dict[str, Column], rivals: list[Column]) -> _Readings | None:

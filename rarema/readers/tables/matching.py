@@ -5,11 +5,12 @@ from collections.abc import Iterable
 from dataclasses import replace
 from itertools import combinations
 
-from rarema.readers.cells import is_date
+from rarema.readers.cells import is_date, is_number
 from rarema.readers.grid import Grid, cell_text, listed, quoted
 from rarema.readers.options import ARM_ROLES, ARMS, KINDS, NUMBERED_ROLE, Options
 from rarema.readers.questions import Offer, Question
 from rarema.readers.tables.arm_headings import Name, arm_names, treatment_columns, within
+from rarema.readers.tables.body import NO_ROWS
 from rarema.readers.tables.cross_checks import doubt_about, is_duration, plausible
 from rarema.readers.tables.headings import Column, Header
 from rarema.readers.tables.layout import Layout, role_in_words
@@ -51,6 +52,8 @@ def find_layout(grid: Grid, headers: Iterable[Header], options: Options) -> "Mat
             headed = sum(bool(column.heading) for column in header.columns)
             failure.merit = (len(counts), sum(column.unique for column in counts), numbered, headed)
             failures.append(failure)
+    if failures and len(grid.top) == 1 and not any(map(is_number, grid.top[0].cells.values())):
+        raise LayoutError(grid.error(NO_ROWS))
     if failures:
         raise max(failures, key=lambda failure: failure.merit)
     cause = "no table was found" if grid.top else "it is empty"

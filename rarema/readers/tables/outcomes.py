@@ -1,6 +1,7 @@
 """Keeping apart the outcomes that stand one below another."""
 
 from collections import Counter
+from collections.abc import Sequence
 
 from rarema.readers.grid import Grid, Row
 from rarema.readers.options import Options
@@ -75,7 +76,7 @@ def refuse_unnamed_outcomes(grid: Grid, layout: Layout, rows: list[Row], options
 
 
 def telling_apart(
-    layout: Layout, rows: list[Row], keys: list[tuple[object, ...]], exceptions: int = 0
+    layout: Layout, rows: list[Row], keys: Sequence[tuple[object, ...]], exceptions: int = 0
 ) -> list[Column]:
     """The other columns whose values recur, and differ between the rows that have the same key."""
     found = []

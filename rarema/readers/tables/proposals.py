@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import combinations, islice, permutations, product
+from itertools import combinations, islice, pairwise, permutations, product
 
 from rarema.readers.grid import Cell, cell_text
 from rarema.readers.options import ARMS, Options
@@ -31,10 +31,7 @@ _Reading = tuple[int, dict[str, Column]]
 def propose(header: Header, options: Options) -> list[Offer]:
     """The likeliest values of the option `columns`."""
     counts = [column for column in header.columns if column.may_be_counts][:_MOST_COLUMNS]
-    if options.single_arm:
-        kinds = [_one_arm(counts)]
-    else:
-        kinds = [_by_arm(header, counts), _by_study(counts)]
+    kinds = [_one_arm(counts)] if options.single_arm else [_by_arm(header, counts), _by_study(counts)]
     given = {role: header.find(address) for role, address in options.columns.items()}
     offers: list[Offer] = []
     for readings in kinds:
@@ -137,6 +134,8 @@ def _merit(events: Column, size: Column) -> int:
 def _size_kinds(pairs: list[_Pair]) -> list[str]:
     """What the second column of each pair may hold beside the events in the first, the likelier first."""
     kinds = {size.kind for _, size in pairs}
+    if any(len(size.numbers) > 2 and set(size.numbers) <= {0, 1} for _, size in pairs):
+        return []  # Yes or no, of each study.
     if all(negates(size.heading, events.heading) for events, size in pairs) or kinds == {"nonevents"}:
         return ["nonevents"]
     if kinds == {"time"}:
@@ -165,7 +164,8 @@ def _by_arm(header: Header, counts: list[Column]) -> Iterator[_Reading]:
     arms = []
     for arm in header.columns[:_MOST_COLUMNS]:
         coded = arm.is_whole and len(set(arm.numbers)) <= 3
-        if not arm.kind and not arm.describes("study") and (arm.holds_text or coded or arm.describes("arm")):
+        other = arm.kind or arm.describes("study") or arm.describes("outcome")
+        if not other and (arm.holds_text or coded or arm.describes("arm")):
             study = study_of_arms(header.columns[:_MOST_COLUMNS], arm)
             # The names of arms recur from study to study, and those of studies do not.
             if study and (tells_arms(arm) or not tells_arms(study)):
@@ -203,15 +203,13 @@ def _by_study(counts: list[Column]) -> Iterator[_Reading]:
             fits = all(events.fits_in(size) for events, size in (first, second))
             unfit = kind == "nonevents" and not fits and _merit(*first) < 2
             for arms in _orders(first, second):
-                roles = {}
-                for side, (events, size) in zip(ARMS, arms, strict=True):
-                    roles |= {f"events_{side}": events, f"{kind}_{side}": size}
+                roles: dict[str, Column] = {}
+                for side, arm in zip(ARMS, arms, strict=True):
+                    roles |= {f"events_{side}": arm[0], f"{kind}_{side}": arm[1]}
                 yield score - rank - 4 * unfit, roles
-    for first, second in zip(
-        fractions := [c for c in counts if c.has_fractions], fractions[1:], strict=False
-    ):
-        for arms in _orders((first, first), (second, second)):
-            yield 14, {f"events_{side}": events for side, (events, _) in zip(ARMS, arms, strict=True)}
+    for left, right in pairwise(c for c in counts if c.has_fractions):
+        for arms in _orders((left, left), (right, right)):
+            yield 14, {f"events_{side}": arm[0] for side, arm in zip(ARMS, arms, strict=True)}
 
 
 def _difference(first: Column, second: Column) -> tuple[str, str] | None:

@@ -216,4 +216,4 @@ def _remembered(memory: dict[Hashable, Any], key: Hashable, work: Callable[[], _
         del memory[next(iter(memory))]
     if isinstance(result, InputError):
         raise result.with_traceback(None)
-    return result  # type: ignore[no-any-return]
+    return result

@@ -42,8 +42,8 @@ _DESCRIPTIONS = {
     "subgroup": "subgroup subgroups subgroupname byvar",
     "outcome": "outcome outcomes outcomename outcomemeasure outcometype endpoint endpoints eventtype "
     "typeofevent adverseevent preferredterm analysis analysisname outclab",
-    "arm": "arm studyarm trialarm treatmentarm armname treatmentgroup studygroup group treatment trt treat "
-    "treated tx intervention allocation condition drug",
+    "arm": "arm studyarm trialarm treatmentarm armname treatmentgroup studygroup group grp treatment trt "
+    "treat treated tx intervention allocation condition drug",
 }
 # The headings of the columns that hold no counts, in order of preference.
 DESCRIPTIONS = {role: names.split() for role, names in _DESCRIPTIONS.items()}
