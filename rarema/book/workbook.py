@@ -45,7 +45,9 @@ def example_files() -> Iterator[None]:
         try:
             yield
         except InputError as error:
-            print(*(textwrap.fill(line, 76) for line in str(error).splitlines()), sep="\n")
+            for line in str(error).splitlines():
+                indent = " " * (len(line) - len(line.lstrip()))
+                print(textwrap.fill(line, 76, subsequent_indent=indent, break_on_hyphens=False))
 
 
 def first_sheet() -> pd.DataFrame:
