@@ -51,11 +51,12 @@ def fold_for_jupyter(notebook: NotebookNode) -> None:
 
 def fold_for_page(notebook: NotebookNode) -> None:
     """Each solution goes whole into one fold."""
-    opening, closing = '<details class="book-fold"><summary>Solution</summary>', "</details>"
+    tags = '<details class="book-fold"><summary>Solution</summary>', "</details>"
+    opening, closing = (new_raw_cell(tag, metadata={"fold": True}) for tag in tags)
     notebook.cells = [
         cell
         for is_solution, run in _runs(notebook)
-        for cell in ([new_raw_cell(opening), *run, new_raw_cell(closing)] if is_solution else run)
+        for cell in ([opening, *run, closing] if is_solution else run)
     ]
 
 

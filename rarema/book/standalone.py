@@ -27,6 +27,9 @@ thead { background: #f3f4f5; }
 mjx-container[display] { padding: 0.3em 0; }
 .anchor-link { display: none; }
 """
+# nbconvert would escape the raw cells that open and close a solution's fold.
+_TEMPLATE = """{% extends "index.html.j2" %}
+{% block rawcell scoped %}{{ cell.source if cell.metadata.get("fold") else super() }}{% endblock %}"""
 _MATHJAX_SETTINGS = (
     "MathJax = {tex: {inlineMath: [['$', '$']]}, "
     "options: {ignoreHtmlClass: 'mathjax_ignore', enableMenu: false, enableAssistiveMml: false}};"
@@ -38,7 +41,11 @@ def standalone_page(notebook: NotebookNode, title: str) -> str:
     fold_for_page(notebook)
     settings = Config({"TagRemovePreprocessor": {"enabled": True, "remove_input_tags": {"remove-input"}}})
     exporter = HTMLExporter(
-        settings, template_name="basic", exclude_input_prompt=True, exclude_output_prompt=True
+        settings,
+        template_name="basic",
+        raw_template=_TEMPLATE,
+        exclude_input_prompt=True,
+        exclude_output_prompt=True,
     )
     body, _ = exporter.from_notebook_node(notebook)
     outputs = (CHAPTERS / "_static" / "outputs.css").read_text(encoding="utf-8")

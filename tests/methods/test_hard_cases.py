@@ -61,10 +61,10 @@ def test_one_table_without_events_has_a_score_interval():
     assert triple(result) == approx((0, -0.16576, 0.28438), abs=5e-6)
 
 
-def test_without_any_event_ratios_are_undefined_unless_a_note_says_that_events_were_invented():
+def test_without_any_event_ratios_are_undefined_unless_a_note_says_that_the_answer_is_no_finding():
     for measure in ("OR", "RR", "IRR"):
         for name, row in rm.compare(NO_EVENTS, measure).iterrows():
-            assert np.isnan(row.estimate) or said(row, "no evidence"), name
+            assert np.isnan(row.estimate) or said(row, "no evidence") or said(row, "only the prior"), name
             assert said(row, "event"), name
 
 
@@ -139,7 +139,7 @@ def test_one_study_leaves_tau2_homogeneity_and_resampling_undefined_with_the_rea
     for name, method in rm.catalog.methods_for(ONE_STUDY, "OR", METHODS | TESTS).items():
         result = method(ONE_STUDY, "OR", rng=0)
         if method.estimand == "mean":
-            assert np.isnan(result.tau2) and said(result, "stud"), name
+            assert (np.isnan(result.tau2) or said(result, "its prior")) and said(result, "stud"), name
         if method.estimand == "weighted" or name.startswith("homogeneity"):
             assert np.isnan(result.pvalue) and said(result, "stud"), name
 

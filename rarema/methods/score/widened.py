@@ -29,7 +29,8 @@ def widened_difference(
     With :math:`s` the Mantel-Haenszel average of the studies' :math:`\hat p_1 + \hat p_0`, this turns
     the limits of :func:`bayes` for the ratio into limits for the difference. Those allow for effects that
     vary, but take :math:`s` as known, which with few events it is not. The Miettinen-Nurminen limits do the
-    reverse. On each side the outer of the two is taken.
+    reverse. On each side the outer of the two is taken. If most patients have the event, the ratio is that
+    of the patients who do not.
 
     Parameters
     ----------
@@ -67,8 +68,12 @@ def widened_difference(
     is_risk = measure == "RD"
     score = score_interval(t, level, bias_correction=True) if is_risk else rate_difference_interval(t, level)
     settings: dict[str, Any] = vars(level)
-    ratio = bayes(Studies(t.a, None, t.c, time_treated=t.n1, time_control=t.n0), "IRR", **settings)
-    both = total((t.a * t.n0 + t.c * t.n1) / t.n) / total(terms(t)[1])
+    a, n1, c, n0 = t.a, t.n1, t.c, t.n0
+    if is_risk and (mostly := (total(t.events) > total(t.n) / 2)[..., np.newaxis]).any():
+        # The patients without the event, with the arms exchanged, have the same difference.
+        a, n1, c, n0 = (np.where(mostly, x, y) for x, y in ((t.d, a), (n0, n1), (t.b, c), (n1, n0)))
+    ratio = bayes(Studies(a, None, c, time_treated=n1, time_control=n0), "IRR", **settings)
+    both = total((a * n0 + c * n1) / t.n) / total(terms(t)[1])
     centre, low, high = (1 - 2 / (x + 1) for x in (ratio.estimate, ratio.ci_low, ratio.ci_high))
     bound = 1 if is_risk else np.inf
     low = np.clip(np.minimum(both * low, score["ci_low"]), -bound, bound)

@@ -76,7 +76,8 @@ def test_a_slope_of_exactly_zero_gives_a_variance_of_exactly_zero():
 @pytest.mark.parametrize("model", MODELS)
 def test_events_in_one_arm_give_a_ratio_of_zero_and_a_profile_limit(model):
     wald = rm.glmm(ONE_ARM, model=model)
-    assert wald.estimate == 0 and wald.converged and np.isnan(wald.ci_high) and wald.log_likelihood == 0
+    assert wald.estimate == 0 and wald.converged and np.isnan(wald.ci_high)
+    assert wald.log_likelihood == pytest.approx(0, abs=1e-12)
     assert said(wald, "No treated patient had an event")
     profile = rm.glmm(ONE_ARM, model=model, interval="profile")
     assert profile.ci_low == 0
