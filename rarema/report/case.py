@@ -12,7 +12,7 @@ import pandas as pd
 from rarema import catalog
 from rarema.analysis.comparison import by_subgroup, compare
 from rarema.analysis.cumulative import cumulative
-from rarema.analysis.recommendation import EFFECTS, accepted_methods, primary_method
+from rarema.analysis.recommendation import EFFECTS, RARE, accepted_methods, primary_method
 from rarema.core.errors import InputError
 from rarema.core.measures import MEASURES, RATES, RATIOS, no_effect, to_analysis_scale
 from rarema.core.method import Method
@@ -35,6 +35,8 @@ MOST_SUBGROUPS = 40
 QUESTIONS = dict(
     zip(EFFECTS, ("If the studies share one effect", "If the effect may vary between studies"), strict=True)
 )
+TEST_FOR_COMMON_EVENTS = "homogeneity-cochran"
+"""The tests for rare events take them for Poisson counts, and so overlook differences when they are common."""
 _REFIT_ALL, _REFIT_SOME, _REFIT_SECONDS = 80, 20, 10
 _SECONDS_FOR_A_REPLICATION = 0.001  # For the methods that are not recommended. The others have no budget.
 _RESAMPLES, _MOST_STUDIES_RESAMPLED = 1999, 2000
@@ -189,16 +191,21 @@ class Case:
         ranked = [vary.method, *map(catalog.get, vary.accepted), *sorted(serving, key=lambda m: not m.sound)]
         return next(method for method in ranked if method.estimand == "mean")
 
+    @property
+    def events_are_common(self) -> bool:
+        return not self.timed and self.events >= RARE * (self.treated_size + self.control_size)
+
     @cached_property
     def homogeneity(self) -> pd.DataFrame:
-        """The tests of one common effect. Those that `count` are the sound ones, or all if none is."""
+        """The tests of one common effect. Those that `count` suit these data, or are all if none does."""
         rows = {}
         for name, test in catalog.methods_for(self.studies, self.measure, catalog.TESTS).items():
             result = test(self.studies, self.measure, rng=self.seed)
             if isinstance(result, ChiSquareTest | LikelihoodRatioTest):
                 fields = ("statistic", "df", "pvalue", "i2", "n_used", "notes")
                 values = {field: getattr(result, field, np.nan) for field in fields}
-                rows[name] = {"label": result.method, **values, "counts": test.sound}
+                suits = test.sound or (self.events_are_common and name == TEST_FOR_COMMON_EVENTS)
+                rows[name] = {"label": result.method, **values, "counts": suits}
         table = pd.DataFrame(list(rows.values()), index=pd.Index(list(rows), name="test"))
         table["counts"] |= not table["counts"].any()
         return table.sort_values("counts", ascending=False, kind="stable")

@@ -40,13 +40,7 @@ def homogeneity(case: Case) -> Section:
         "Studies used": tests["n_used"].map(exact),
         "Notes": marks,
     }
-    if case.is_ratio:
-        advice = (
-            "The shaded ones count above, since they keep their level and their power when events are rare."
-        )
-    else:
-        advice = "Those for a ratio suit rare events better than this one."
-    caption = f"Tests of one common effect. {advice} I² is the share of the spread that exceeds chance."
+    caption = f"Tests of one common effect.{_which_count(case)} I² is the share of the spread that exceeds chance."
     marked = np.flatnonzero(tests["counts"] & ~tests["counts"].all()).tolist()
     fit = case.random_effects(case.studies, case.measure, **case.settings)
     return Section(
@@ -62,6 +56,14 @@ def homogeneity(case: Case) -> Section:
         ),
         _other_priors(case, fit),
     )
+
+
+def _which_count(case: Case) -> str:
+    if not case.is_ratio:
+        return " Those for a ratio suit rare events better than this one." * (not case.events_are_common)
+    if case.events_are_common:
+        return " The shaded ones count above. Events are common here, so Cochran's Q is one of them."
+    return " The shaded ones count above, since they keep their level and their power when events are rare."
 
 
 def _spread(case: Case, fit: Any) -> str:

@@ -16,7 +16,7 @@ from rarema.analysis.absolute import AbsoluteEffect, absolute_effect, check_base
 from rarema.analysis.discoveries import SIGNAL
 from rarema.analysis.margin import check_margin
 from rarema.analysis.outcomes import by_outcome
-from rarema.analysis.recommendation import FEW_EVENTS
+from rarema.analysis.recommendation import FEW_EVENTS, RARE
 from rarema.core.errors import InputError, check_choice
 from rarema.core.measures import MEASURES, RATES, RATIOS, no_effect
 from rarema.core.method import Method
@@ -24,11 +24,11 @@ from rarema.core.results import TestResult
 from rarema.core.studies import Studies
 from rarema.core.tables import prepare
 from rarema.output import formatting
+from rarema.report.case import TEST_FOR_COMMON_EVENTS
 
 ALL_PLOTTED = 60
 """Up to this many outcomes, each gets a section with its forest plot."""
 _FEWEST_PLOTTED, _MOST_PLOTTED = 10, 30
-_COMMON_RISK = 0.1
 _NUMBERED = re.compile(r"(\d+)(\.\d+)+")
 
 
@@ -233,9 +233,8 @@ class Finding:
 
     @property
     def homogeneity_test(self) -> Method:
-        """The conditional test takes events for Poisson counts, so common events get Cochran's Q."""
-        common = not self.timed and sum(self.events) >= _COMMON_RISK * sum(self.sizes)
-        return catalog.get("homogeneity-cochran" if common else "homogeneity")
+        common = not self.timed and sum(self.events) >= RARE * sum(self.sizes)
+        return catalog.get(TEST_FOR_COMMON_EVENTS if common else "homogeneity")
 
     @cached_property
     def homogeneity(self) -> TestResult | None:

@@ -224,6 +224,10 @@ def test_references_are_numbered_once_and_written_out():
         (STEADY, {}, "Under other priors, the conclusion stays the same"),
         (STEADY[:2], {}, "Under other priors, the conclusion changes"),
         (FEWER, {}, "That cannot be tested on these data."),
+        (LEVEL, {}, "Events are common here, so Cochran's Q is one of them."),
+        (LEVEL, {"measure": "RD"}, "Tests of one common effect. I² is"),
+        (ZERO_ARM, {}, "keep their level and their power when events are rare."),
+        (ZERO_ARM, {"measure": "RD"}, "Those for a ratio suit rare events better"),
     ],
 )
 def test_how_much_the_effect_varies(rows, options, expected):

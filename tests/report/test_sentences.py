@@ -355,9 +355,12 @@ def test_the_two_answers_are_compared(rosiglitazone):
 @pytest.mark.parametrize(
     ("rows", "measure", "expected"),
     [
-        (APART, "RR", "The studies may not share one effect: 3 of 3 tests found"),
+        (APART, "RR", "The studies may not share one effect: 4 of 4 tests found"),
         (APART, "RD", "The studies may not share one effect: the one test that applies found"),
-        (LEVEL, "OR", "None of 3 tests finds"),
+        (LEVEL, "OR", "None of 4 tests finds"),
+        ([(3, 300, 3, 300), (2, 200, 2, 200)], "OR", "None of 3 tests finds"),
+        # Odds ratios of 1/6 and 1: Q is 11.9 on 1 degree of freedom, which the Poisson tests overlook.
+        ([(60, 100, 90, 100), (75, 100, 75, 100)], "OR", "The studies may not share one effect: 1 of 4"),
         (LEVEL, "RD", "The one test that applies does not find"),
         ([*FEWER, *NONE], "OR", "Whether the studies agree cannot be tested"),
     ],
