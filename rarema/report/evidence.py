@@ -15,6 +15,7 @@ from rarema.plots.forest_plot import MOST_STUDIES
 from rarema.report import checks, doubts
 from rarema.report.blocks import Block, Downloads, Fold, Listing, Paragraph, Picture, Section, Table, csv_file
 from rarema.report.case import Case
+from rarema.report.request import is_bayesian
 
 _COLUMN_HEADINGS = {
     "study": "Study",
@@ -63,11 +64,8 @@ def methods(case: Case) -> Section:
         finding = "A method that gives a ratio here makes it from its prior or its way with zeros."
     elif case.one_outcome:
         finding = "With one outcome in every patient, some intervals shrink to a point. They prove nothing."
-    scale = (
-        f"logarithm of the {case.name}"
-        if case.is_ratio
-        else f"{case.name}, not multiplied by {exact(case.per)}"
-    )
+    elif not finding and len(case.primary.accepted) == 1:
+        finding = f"{case.primary.question}, the book accepts only one method on these data."
     return Section(
         "methods",
         "Does the method matter?",
@@ -79,11 +77,7 @@ def methods(case: Case) -> Section:
             f"The {case.name} by the methods worth reading on these data, grouped by what they estimate.",
             f"The estimate and interval of each method, which the next table lists. {finding}",
         ),
-        *_listed(
-            case,
-            first,
-            f"The same, with the two answers shaded. τ² is the variance between studies of the {scale}.",
-        ),
+        *_listed(case, first, "The same, with the two answers shaded."),
         Fold(
             f"{formatting.counted(len(rest), 'other method')}, which the book would not rely on here",
             *_listed(case, rest, "They are here to compare with other programs and papers."),
@@ -107,6 +101,15 @@ def _listed(case: Case, results: pd.DataFrame, caption: str) -> list[Block]:
         "Notes": marks,
     }
     filled = {heading: cells for heading, cells in columns.items() if any(cells)}
+    if "τ²" in filled:
+        scale = "logarithm of the " * case.is_ratio + case.name
+        caption += f" τ² is the variance between studies of the {scale}"
+        caption += "." if case.is_ratio else f", not multiplied by {exact(case.per)}."
+    if any(is_bayesian(catalog.get(name)) for name in results.index):
+        caption += (
+            " A Bayesian row has a credible interval, and as p twice the posterior probability that the "
+            "effect goes the other way."
+        )
     marked = np.flatnonzero(results.index.isin([method.name for method in case.methods])).tolist()
     return [
         Table("methods", caption, filled, words=["Caution"], marked=marked),

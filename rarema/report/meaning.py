@@ -8,9 +8,11 @@ from rarema.analysis.absolute import absolute_effect
 from rarema.analysis.margin import margin_test, side_to_test
 from rarema.analysis.recommendation import primary_estimate
 from rarema.core.measures import RATES, no_effect
+from rarema.core.method import Method
 from rarema.output import formatting
 from rarema.output.formatting import counted, exact, p_equals, plain
 from rarema.report.case import Answer, Case
+from rarema.report.request import is_bayesian
 
 _QUESTION = "whether treatment makes the event more or less frequent"
 _PATIENTS = 1000
@@ -27,7 +29,8 @@ def headline(case: Case, answer: Answer) -> str:
     if math.isnan(answer.side):
         return f"{start}, with no usable confidence interval."
     limits = formatting.limits(result.ci_low, result.ci_high, case.measure, case.per)
-    return f"{start} ({case.level}\N{NO-BREAK SPACE}CI {limits})"
+    kind = "credible interval" if is_bayesian(answer.method) else "CI"
+    return f"{start} ({case.level}\N{NO-BREAK SPACE}{kind} {limits})"
 
 
 def direction(case: Case, answer: Answer) -> str:
@@ -132,6 +135,13 @@ def as_a_difference(case: Case) -> str:
     )
 
 
+def tail_in_words(method: Method, pvalue: float) -> str:
+    """The one-sided p-value against a margin. A Bayesian one is the probability that the effect passes it."""
+    if is_bayesian(method):
+        return "posterior probability of such an effect" + p_equals(pvalue).removeprefix("p")
+    return f"one-sided {p_equals(pvalue)}"
+
+
 def on_margin(case: Case, answer: Answer) -> str:
     """Whether the margin is ruled out. A one-sided alternative without a margin tests against no effect."""
     null, alternative = no_effect(case.measure), case.asked.alternative or "two-sided"
@@ -158,8 +168,7 @@ def on_margin(case: Case, answer: Answer) -> str:
     ruled_out = limit < margin if side == "less" else limit > margin
     return (
         f"The data {'rule out' if ruled_out else 'do not rule out'} {size}{case.unit} or {beyond}: the "
-        f"{bound} "
-        f"{end} limit is {case.effect(limit)}{case.unit} (one-sided {p_equals(pvalue)})."
+        f"{bound} {end} limit is {case.effect(limit)}{case.unit} ({tail_in_words(answer.method, pvalue)})."
         + " Indeed, the whole interval lies beyond that margin."
         * bool(passed)
     )

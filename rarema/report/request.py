@@ -1,5 +1,6 @@
 """What an analyst may ask for beyond the usual analysis, and whether it makes sense for the data."""
 
+import inspect
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +14,7 @@ from rarema.core.inference import Level
 from rarema.core.measures import MEASURES
 from rarema.core.method import ESTIMANDS, Method
 from rarema.core.studies import Studies
+from rarema.methods.bayes.estimator import BayesEstimate
 from rarema.methods.likelihood.meta_regression import meta_regression
 
 _ASSUMED = {"common": "common", "mean": "vary", "weighted": "vary"}
@@ -21,6 +23,20 @@ _ASSUMED = {"common": "common", "mean": "vary", "weighted": "vary"}
 def effects_of(method: Method) -> str:
     """The assumption about the effects under which a method is read."""
     return _ASSUMED.get(method.estimand, "common")
+
+
+def check_together(method: Method, effects: str | None) -> None:
+    """Refuse a method that does not go with the assumption about the effects."""
+    if effects and _ASSUMED.get(method.estimand, effects) != effects:
+        raise InputError(
+            f"--method {method.name} estimates {ESTIMANDS[method.estimand]}, which does not go with "
+            f"--effects {effects}. Leave out one of the two."
+        )
+
+
+def is_bayesian(method: Method) -> bool:
+    """Whether its limits are credible limits, and its p-value a posterior probability."""
+    return inspect.signature(method.function).return_annotation is BayesEstimate
 
 
 @dataclass(frozen=True)
@@ -41,12 +57,7 @@ class Request:
         if self.method is not None:
             serving = catalog.methods_for(studies, measure)
             check_choice(f"method for the {MEASURES[measure]}", self.method, serving)
-            estimand = serving[self.method].estimand
-            if self.effects and _ASSUMED.get(estimand, self.effects) != self.effects:
-                raise InputError(
-                    f"--method {self.method} estimates {ESTIMANDS[estimand]}, which does not go with "
-                    f"--effects {self.effects}. Leave out one of the two."
-                )
+            check_together(serving[self.method], self.effects)
         if self.baseline_risk is not None:
             check_baseline_risk(self.baseline_risk)
             if measure == "IRD":

@@ -96,7 +96,7 @@ def _other_priors(case: Case, fit: Any) -> Fold | None:
     }
     same = case.sides(table).nunique() == 1
     return Fold(
-        f"Under other priors, the conclusion {'stays the same' if same else 'changes'}",
+        f"Under other priors, the Bayesian conclusion {'stays the same' if same else 'changes'}",
         Table(
             "priors",
             "The shaded row has the report's priors. The others halve or double one.",

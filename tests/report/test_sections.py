@@ -183,6 +183,15 @@ def test_the_methods_worth_reading_come_first_and_the_rest_are_folded():
     assert {shown.rows[i][0] for i in shown.marked} == {"Mantel-Haenszel", "Bayesian"}
 
 
+def test_the_table_of_methods_explains_only_what_it_has():
+    ratio, difference = (evidence.methods(case_of(LEVEL, x, effects="vary")) for x in ("OR", "RD"))
+    assert "logarithm of the odds ratio. A Bayesian row has a credible interval" in said(ratio)
+    assert "may vary between studies, the book accepts only one method on these data." in said(ratio)
+    shown, folded = (block.caption for block in difference.walk() if isinstance(block, Table))
+    assert shown == "The same, with the two answers shaded."
+    assert folded.endswith("of the risk difference, not multiplied by 1,000.")
+
+
 def test_a_new_catalog_entry_shows_up_with_its_citation(monkeypatch):
     new = replace(
         rm.catalog.get("peto"), name="new", label="Novel", wording="a novel way [@sato1989, absent]"
@@ -221,8 +230,8 @@ def test_references_are_numbered_once_and_written_out():
         (LEVEL, {"method": "inverse-variance-dl"}, "τ², as 0. That does not prove that it is 0."),
         ("perinatal", {"method": "hypergeometric-normal"}, "τ², grows without bound."),
         (APART + ONE_ARM, {"method": "inverse-variance-dl"}, "It replaces zero counts"),
-        (STEADY, {}, "Under other priors, the conclusion stays the same"),
-        (STEADY[:2], {}, "Under other priors, the conclusion changes"),
+        (STEADY, {}, "Under other priors, the Bayesian conclusion stays the same"),
+        (STEADY[:2], {}, "Under other priors, the Bayesian conclusion changes"),
         (FEWER, {}, "That cannot be tested on these data."),
         (LEVEL, {}, "Events are common here, so Cochran's Q is one of them."),
         (LEVEL, {"measure": "RD"}, "Tests of one common effect. I² is"),

@@ -61,7 +61,9 @@ def test_the_report_opens_with_what_was_read_and_two_answers(rosiglitazone):
     common, vary = (said(part) for part in section.parts if isinstance(part, Card))
     assert common.startswith("If the studies share one effect Odds ratio 1.28 (95% CI 1.01 to 1.62)")
     # exp(0.275), exp(−0.010) and exp(0.606), from a plain grid.
-    assert vary.startswith("If the effect may vary between studies Odds ratio 1.32 (95% CI 0.99 to 1.83)")
+    assert vary.startswith(
+        "If the effect may vary between studies Odds ratio 1.32 (95% credible interval 0.99 to 1.83)"
+    )
     assert ("Primary analysis" in common, "Second analysis" in vary) == (True, True)
 
 
@@ -239,6 +241,14 @@ def test_a_margin_is_ruled_out_or_not(options, expected):
         True,
         options in ({"margin": 0.7}, {"alternative": "greater"}),
     )
+
+
+@pytest.mark.parametrize("measure", ["OR", "RR", "IRR"])
+def test_a_bayesian_margin_has_a_probability_and_no_p_value(measure):
+    case = case_of(LEVEL, measure, effects="vary", margin=1.3, alternative="less")
+    chance = case.primary.method(case.studies, measure).probability_above(1.3)
+    assert words(meaning.on_margin, case).endswith(f"(posterior probability of such an effect = {chance:.2f}).")
+    assert "one-sided p" in words(meaning.on_margin, case, "common")
 
 
 def test_no_margin_is_ruled_out_unasked_or_by_a_prior():
