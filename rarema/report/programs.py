@@ -32,16 +32,15 @@ def programs(case: Case) -> Section:
     ]
     if case.one_outcome:
         parts.append("Every patient had the same outcome, so do not take these intervals for evidence.")
+    tables: list[Block | str] = []
     if steps["program"].nunique() == 1:
         parts.append("RevMan and metan have no Mantel-Haenszel method for rates, so only metafor is shown.")
     else:
-        parts.append(
+        tables.append(
             "RevMan on the web has also offered REML for τ², the Hartung-Knapp-Sidik-Jonkman interval and "
             "prediction intervals since January 2025. With those chosen, its random-effects result can "
-            "differ "
-            "from that of RevMan 5 below."
+            "differ from that of RevMan 5."
         )
-    tables: list[Block] = []
     for (model, rows), name in zip(
         steps.groupby("model", sort=False), ("programs", "programs-random"), strict=True
     ):

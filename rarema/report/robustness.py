@@ -73,10 +73,11 @@ def _spread(case: Case, fit: Any) -> str:
     if math.isinf(tau2):
         return f"{start} breaks down here: its variance between studies, τ², grows without bound."
     if tau2 == 0:
-        return f"{start} estimates the variance between studies, τ², as 0. That does not prove that it is 0."
-    text = f"{start} estimates the variance between studies as τ² = {plain(tau2, 2)}."
+        text = f"{start} estimates the variance between studies, τ², as 0. That does not prove that it is 0."
+    else:
+        text = f"{start} estimates the variance between studies as τ² = {plain(tau2, 2)}."
     low, high = (getattr(fit, f"prediction_{side}", math.nan) for side in ("low", "high"))
-    if not math.isnan(low):
+    if tau2 and not math.isnan(low):
         limits = formatting.limits(low, high, case.measure, case.per) + case.unit
         text += f" Its {case.level} prediction interval for the {case.name} in a new study is {limits}."
     if case.random_effects.corrects_zeros and case.tables.zero_cell.any():

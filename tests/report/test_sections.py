@@ -230,6 +230,7 @@ def test_references_are_numbered_once_and_written_out():
         (LEVEL, {"method": "inverse-variance-dl"}, "τ², as 0. That does not prove that it is 0."),
         ("perinatal", {"method": "hypergeometric-normal"}, "τ², grows without bound."),
         (APART + ONE_ARM, {"method": "inverse-variance-dl"}, "It replaces zero counts"),
+        (ONE_ARM, {"measure": "RD"}, "That does not prove that it is 0. It replaces zero counts"),
         (STEADY, {}, "Under other priors, the Bayesian conclusion stays the same"),
         (STEADY[:2], {}, "Under other priors, the Bayesian conclusion changes"),
         (FEWER, {}, "That cannot be tested on these data."),
