@@ -169,6 +169,11 @@ def calibration(case: Case) -> Section:
     if isinstance(results, str):
         return Section("calibration", heading, results)
     shown = results[results["method"].isin(case.worth_reading)]
+    n_skipped = len(case.comparison) - results["method"].nunique()
+    skipped = (
+        f"To save time, {formatting.counted(n_skipped, 'other method')} went untried. "
+        "rarema calibrate gives them longer."
+    )
     return Section(
         "calibration",
         heading,
@@ -176,6 +181,7 @@ def calibration(case: Case) -> Section:
         "whether it does here, trials of these sizes and risks were simulated up to "
         f"{case.replications:,} times in each of several scenarios, with a known effect.",
         checks.on_calibration(case).partition(". ")[2],
+        skipped if n_skipped else None,
         None
         if shown.empty
         else Picture(

@@ -14,7 +14,7 @@ from rarema.report.blocks import Fold, Picture, Table
 from rarema.report.case import Case
 from rarema.simulation.calibration import run
 from tests.report.helpers import case_of, said
-from tests.report.test_sentences import APART, FEWER, LEVEL, NONE, ONE_ARM, STEADY, plain, swapped
+from tests.report.test_sentences import APART, FEWER, LEVEL, NONE, ONE_ARM, STEADY, plain, simulated, swapped
 
 AGES = ["adults", "adults", "elderly", "elderly"]
 ZERO_ARM = [
@@ -37,7 +37,7 @@ BLANKS = [
 
 @pytest.fixture(autouse=True)
 def no_drawing(monkeypatch):
-    for name in ("methods", "intervals", "funnel", "cumulative"):
+    for name in ("methods", "intervals", "funnel", "cumulative", "calibration"):
         monkeypatch.setattr(plots, name, lambda *_, **__: None)
 
 
@@ -262,6 +262,15 @@ def test_why_there_is_no_calibration(monkeypatch):
     assert "nothing to simulate" in said(robustness.calibration(case_of([(1, 5, 0, 0)], replications=100)))
     monkeypatch.setattr(run, "seconds_for_one", lambda *_: 1e3)
     assert "skipped, as too costly" in said(robustness.calibration(case_of(ONE_ARM, replications=100)))
+
+
+@pytest.mark.parametrize("n_skipped", [0, 3])
+def test_the_calibration_says_how_many_methods_it_did_not_try(n_skipped):
+    case = case_of(LEVEL, "RD")
+    simulated(case, **dict.fromkeys(case.comparison.index[n_skipped:], [(0.96, 0, "holds")] * 2))
+    case.calibration.attrs = {"verdict": (), "notes": ()}
+    found = re.findall(r"(\d+) other methods went untried", said(robustness.calibration(case)))
+    assert found == ["3"] * bool(n_skipped)
 
 
 @pytest.mark.parametrize("dataset", rm.list_datasets())

@@ -258,7 +258,7 @@ def test_a_method_is_judged_by_its_worst_scenario():
         x.loc["peto", ["verdict", "coverage", "undefined", "bias"]] for x in verdict.by_method(table).values()
     ]
     assert [list(x) for x in worst] == [["unclear", 0.93, 0.01, 0.2], ["too low", 0.8, 0.03, 0.3]]
-    assert all("no method is shown to hold" in words for words in verdict.in_words(table))
+    assert all("to hold its level here (1 method simulated)." in words for words in verdict.in_words(table))
 
 
 def test_big_data_are_thinned_or_skipped_with_a_note():

@@ -268,7 +268,5 @@ def _economies(plan: dict[str, int], chosen: dict[str, Method], wanted: int) -> 
             f"To keep within the budget of time, some methods had fewer replications. {'; '.join(thinned)}."
         )
     if skipped := [chosen[name].label for name, size in plan.items() if not size]:
-        notes.append(
-            f"Skipped, as too slow for the budget of time on data of this size: {'; '.join(skipped)}."
-        )
+        notes.append(f"Skipped to keep within the budget of time, and so not judged: {'; '.join(skipped)}.")
     return notes

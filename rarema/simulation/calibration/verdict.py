@@ -8,7 +8,7 @@ import numpy as np
 
 from rarema.core.measures import RATIOS
 from rarema.numerics.arrays import Array, Value, quiet
-from rarema.output.formatting import percent, plain
+from rarema.output.formatting import counted, percent, plain
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -96,7 +96,8 @@ def rule(confidence_level: float, n_replications: int) -> str:
 def _answer(question: str, summary: pd.DataFrame) -> str:
     holding = summary[summary["verdict"] == HOLDS].sort_values("width", kind="stable")
     if holding.empty:
-        sentences = [f"{question}, no method is shown to hold its level here."]
+        tried = counted(len(summary), "method")
+        sentences = [f"{question}, no method is shown to hold its level here ({tried} simulated)."]
     elif len(holding) == 1:
         sentences = [f"{question}, one method holds its level here: {_names(holding)}."]
     else:
