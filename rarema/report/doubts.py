@@ -8,6 +8,7 @@ import numpy as np
 from rarema import catalog
 from rarema.analysis.recommendation import caveat
 from rarema.core.measures import to_analysis_scale
+from rarema.core.method import Method
 from rarema.numerics.arrays import quiet
 from rarema.output.formatting import plain
 from rarema.report import checks
@@ -34,10 +35,11 @@ def _recommended(case: Case, effects: str) -> Any:
     return case.comparison.loc[case.answers[effects].accepted[0]]
 
 
-def _is_far_off(result: Any, other: Any) -> bool:
-    if result.estimand == "weighted":  # It rightly differs from a mean when large studies stand apart.
+def is_far_off(method: Method, estimate: float, other: Any) -> bool:
+    """Whether the method's estimate lies outside the interval of another result."""
+    if method.estimand == "weighted":  # It rightly differs from a mean when large studies stand apart.
         return False
-    return bool(result.estimate < other.ci_low or result.estimate > other.ci_high)
+    return bool(estimate < other.ci_low or estimate > other.ci_high)
 
 
 def _not_accepted(case: Case, answer: Answer) -> str:
@@ -48,7 +50,7 @@ def _not_accepted(case: Case, answer: Answer) -> str:
         "The book would not rely on this method for data like these"
         + (", and it replaces their zero counts with something else" * _corrects(case, answer.method.name))
         + f". The method that it recommends ({instead.label}) gives {case.text(instead)}{case.unit}."
-        + " The estimate above lies outside that interval." * _is_far_off(answer.result, instead)
+        + " The estimate above lies outside that interval." * is_far_off(answer.method, answer.result.estimate, instead)
     )
 
 
@@ -150,7 +152,7 @@ def about_method(case: Case, name: str) -> str:
         "edge of the scale": _is_on_edge(case, result),
         "finite only by assumption": _is_on_edge(case, _recommended(case, "common"))
         and not _is_on_edge(case, result),
-        "outside the recommended interval": _is_far_off(result, _recommended(case, effects)),
+        "outside the recommended interval": is_far_off(catalog.get(name), result.estimate, _recommended(case, effects)),
         "replaces zeros": _corrects(case, name),
         "narrower than with one effect": effects == "vary" and _is_too_narrow(case, result),
         "" if failed is None else f"covers {failed.coverage:.0%}": failed is not None,

@@ -2,6 +2,7 @@
 
 import math
 
+from rarema import catalog
 from rarema.analysis.margin import margin_test, side_to_test
 from rarema.analysis.recommendation import caveat
 from rarema.core.measures import MEASURES, no_effect
@@ -58,7 +59,31 @@ def _cautions(finding: Finding) -> list[str]:
         if asked.method or finding.uniform
         else caveat(finding.studies, asked.measure, effects=asked.effects)
     )
-    return [text for text in (*finding.studies.origin.warnings, rule) if text]
+    found = (*finding.studies.origin.warnings, _one_sided(finding), _far_off(finding), rule)
+    return [text for text in found if text]
+
+
+def _one_sided(finding: Finding) -> str:
+    estimate = finding.result["estimate"]
+    if not finding.review.is_ratio or finding.uniform or math.isnan(estimate):
+        return ""
+    if estimate in (0, math.inf):
+        return "A ratio of 0 or ∞ is the edge of the scale, not a believable size of effect."
+    return (
+        "All events fell in one arm, so the estimate and one limit come from the method's prior or its way "
+        "with zeros."
+    ) * (0 in finding.events)
+
+
+def _far_off(finding: Finding) -> str:
+    if not finding.is_far_off:
+        return ""
+    review, row = finding.review, finding.recommended
+    text = formatting.with_limits(row["estimate"], row["ci_low"], row["ci_high"], review.measure, review.per)
+    return (
+        "The estimate lies outside the interval of the method that the book recommends "
+        f"({catalog.get(row['method']).label}), which gives {text}."
+    )
 
 
 def _result(finding: Finding) -> str:

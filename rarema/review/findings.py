@@ -25,6 +25,8 @@ from rarema.core.studies import Studies
 from rarema.core.tables import prepare
 from rarema.output import formatting
 from rarema.report.case import TEST_FOR_COMMON_EVENTS
+from rarema.report.doubts import is_far_off
+from rarema.report.request import check_together, effects_of
 
 ALL_PLOTTED = 60
 """Up to this many outcomes, each gets a section with its forest plot."""
@@ -50,8 +52,7 @@ class Asked:
         if self.method is not None:
             serving = [name for name, method in catalog.METHODS.items() if self.measure in method.measures]
             check_choice(f"method for the {MEASURES[self.measure]}", self.method, serving)
-            if self.effects != "common":
-                raise InputError("--method and --effects both choose the method. Give one of them.")
+            check_together(catalog.get(self.method), "vary" if self.effects == "vary" else None)
         if self.baseline_risk is not None:
             check_baseline_risk(self.baseline_risk)
         if self.margin is not None:
@@ -88,7 +89,14 @@ class Review:
             "confidence_level": asked.confidence_level,
             "alternative": asked.alternative,
         }
-        return by_outcome(self.outcomes, measure, method, effects=asked.effects, rng=asked.seed, **settings)
+        varies = asked.method is not None and effects_of(catalog.get(asked.method)) == "vary"
+        effects = "vary" if varies else asked.effects
+        return by_outcome(self.outcomes, measure, method, effects=effects, rng=asked.seed, **settings)
+
+    @cached_property
+    def recommended(self) -> pd.DataFrame:
+        """The results by the book's rule, whichever method was named."""
+        return self.table if self.asked.method is None else self.fit(self.measure)
 
     @property
     def ratio(self) -> str:
@@ -179,6 +187,15 @@ class Finding:
     def is_signal(self) -> bool:
         return bool(self.result["qvalue"] <= SIGNAL)
 
+    @property
+    def recommended(self) -> pd.Series:
+        return self.review.recommended.iloc[self.position]
+
+    @property
+    def is_far_off(self) -> bool:
+        """Whether a named method puts the estimate outside the interval of the recommended one."""
+        return not self.uniform and is_far_off(self.method, self.result["estimate"], self.recommended)
+
     @cached_property
     def ratio(self) -> pd.Series:
         return self.review.ratios.iloc[self.position]
@@ -223,8 +240,9 @@ class Finding:
             estimate, low, high = (review.differences.iloc[self.position][name] for name in fields)
         else:  # A difference of rates is no answer to a question about a risk.
             return math.nan, math.nan, math.nan
-        # An infinite ratio is the edge of the scale, not a size of effect.
-        return math.nan if self.from_ratio and self.ratio["estimate"] == math.inf else estimate, low, high
+        # A ratio of 0 or infinity is the edge of the scale, not a size of effect.
+        on_edge = self.from_ratio and self.ratio["estimate"] in (0, math.inf)
+        return math.nan if on_edge else estimate, low, high
 
     @property
     def needed(self) -> AbsoluteEffect | None:

@@ -31,10 +31,23 @@ def brief(review: Review, caveats: Sequence[str] = ()) -> Section:
     return Section(
         "brief",
         "In brief",
-        Listing([*caveats, *warnings], kind="caveat"),
+        Listing([*caveats, *warnings, _named_method(review)], kind="caveat"),
         Paragraph(_headline(review), "headline"),
         Listing(points, kind="points"),
     )
+
+
+def _named_method(review: Review) -> str:
+    method = review.findings[0].method
+    if review.asked.method is None or method.sound:
+        return ""
+    text = f"The book would not rely on the method that you named ({method.label}) when events are rare."
+    if far := [f for f in review.findings if f.is_far_off]:
+        text += (
+            f" For {counted(len(far), 'outcome')} its estimate lies outside the interval of the recommended "
+            f"method{_some(far)}."
+        )
+    return text
 
 
 def _headline(review: Review) -> str:

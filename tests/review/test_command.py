@@ -58,7 +58,7 @@ def test_the_word_file_has_a_real_table_and_the_figures(table):
         (["--margin", "1.3", "--measure", "RD"], "between −1 and 1"),
         (["--measure", "XY"], "Unknown measure"),
         (["--method", "peto", "--measure", "RD"], "Unknown method"),
-        (["--method", "peto", "--effects", "vary"], "Give one of them"),
+        (["--method", "peto", "--effects", "vary"], "Leave out one of the two"),
         (["--alternative", "less", "--confidence-level", "0.4"], "above 0.5"),
         (["--subgroup", "dose"], "dose"),
         (["-o", "review.pdf"], "must end in"),

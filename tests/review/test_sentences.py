@@ -17,6 +17,7 @@ NONE = rm.Studies([0, 0], 500, [0, 0], 500)
 ALL = rm.Studies([5], 5, [5], 5)
 ONE_ARM = rm.Studies([6, 5], 500, [0, 0], 500)
 MIXED = rm.Studies([30, 3], 500, [5, 30], 500, subgroups=["adults", "children"])
+PETO_FAR_OFF = rm.Studies([8, 6], [50, 40], [10, 9], [1000, 900])
 RATES = rm.load_dataset("crbsi")
 
 
@@ -146,6 +147,39 @@ def test_the_opening(outcomes, asked, expected):
 )
 def test_an_outcome_s_section(studies, asked, expected):
     assert expected in text(details.outcome(review_of(studies, **asked).findings[0]))
+
+
+@pytest.mark.parametrize(
+    ("studies", "asked", "expected"),
+    [
+        (FEWER, {}, ""),
+        (NONE, {"effects": "vary"}, ""),
+        (ONE_ARM, {"measure": "RD"}, ""),
+        (ONE_ARM, {}, "edge of the scale"),
+        (ONE_ARM.swap_arms(), {}, "edge of the scale"),
+        (ONE_ARM, {"method": "bayes", "effects": "vary"}, "come from the method's prior"),
+        (PETO_FAR_OFF, {"method": "peto"}, "(Mantel-Haenszel), which gives 18.24 (8.81 to 37.76)."),
+    ],
+)
+def test_a_warning_stands_above_a_number_that_should_not_be_believed(studies, asked, expected):
+    first = details.outcome(review_of(studies, **asked).findings[0]).parts[0]
+    assert (first.kind == "caveat", expected in text(first)) == (bool(expected), True)
+
+
+def test_the_opening_doubts_a_named_method_only_if_the_book_does():
+    assert (
+        "(Peto) when events are rare. For 1 outcome its estimate lies outside the interval of the "
+        "recommended method: B." in text(summary.brief(review_of(ALIKE, PETO_FAR_OFF, method="peto")))
+    )
+    assert "are rare. One outcome" in text(summary.brief(review_of(ALIKE, method="peto")))
+    assert "would not rely" not in text(summary.brief(review_of(ALIKE, method="firth")))
+
+
+def test_a_ratio_of_zero_gives_no_estimate_of_the_difference():
+    review = review_of(ONE_ARM.swap_arms())
+    assert "the data allow anything from 11 fewer to" in text(details.outcome(review.findings[0]))
+    row = summary.summary_of_findings(review).parts[0].rows[0]
+    assert (row[6][:7], row[7]) == ("(−11 to", "–")
 
 
 def test_the_table_has_the_hand_computed_row_and_marks_a_pooled_difference():
