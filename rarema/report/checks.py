@@ -97,7 +97,7 @@ def on_single_studies(case: Case) -> str:
     return f"{text}. The conclusion changes without {subject}: {' or '.join(outcomes)}."
 
 
-def _judged(test: Any) -> tuple[bool, str]:
+def judged(test: Any) -> tuple[bool, str]:
     """Whether a test finds a difference, and its p-value. With random effects, χ² finds one too often."""
     if test.pvalue < SIZE <= test.pvalue_adjusted:
         return (
@@ -120,12 +120,12 @@ def on_subgroups(case: Case) -> str:
             if test.df + 1 == case.n_subgroups
             else f"the {test.df + 1:.0f} informative subgroups"
         )
-        differs, p = _judged(test)
+        differs, p = judged(test)
         figures = f"χ² = {test.statistic:.2f} on {counted(test.df, 'degree')} of freedom, {p}"
         text = (
             f"The effect {'differs' if differs else 'does not clearly differ'} between {which} ({figures})."
         )
-        if differs and not math.isnan(vary.pvalue) and not (within := _judged(vary))[0]:
+        if differs and not math.isnan(vary.pvalue) and not (within := judged(vary))[0]:
             text += f" That is no longer clear if it may also vary within them ({within[1]})."
     unassigned = case.subgroups[case.primary.method.name].attrs["unassigned"]
     if unassigned:
@@ -146,7 +146,7 @@ def on_covariates(case: Case) -> str:
     names, pvalue = joined(f"“{name}”" for name in case.asked.covariates), case.regression.pvalue
     if math.isnan(pvalue):
         return f"Whether the effect changes with {names} cannot be tested on these data."
-    changes, p = _judged(case.regression)
+    changes, p = judged(case.regression)
     finding = "changes" if changes else "does not clearly change"
     return f"The effect {finding} with {names} (meta-regression, {p})."
 

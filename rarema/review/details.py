@@ -13,11 +13,13 @@ from rarema.output.formatting import counted, exact, p_equals, plain
 from rarema.plots.forest_plot import MOST_STUDIES, forest_pages
 from rarema.plots.funnel_plot import funnel
 from rarema.report.blocks import Block, Fold, Listing, Paragraph, Picture, Section, Table
+from rarema.report.checks import SIZE, judged
+from rarema.report.meaning import tail_in_words
+from rarema.report.request import is_bayesian
 from rarema.review.findings import Finding, Review
 from rarema.review.summary import arm_names, margin_in_words
 
 RESAMPLES = 1999
-_ASYMMETRY = 0.1  # The usual threshold, since the test has little power.
 
 
 def tests_small_studies(finding: Finding) -> bool:
@@ -100,7 +102,8 @@ def _result(finding: Finding) -> str:
     if math.isnan(finding.side):
         return f"{name} {estimate}, with no usable interval."
     limits = formatting.limits(row["ci_low"], row["ci_high"], review.measure, review.per)
-    tests = "" if math.isnan(row["pvalue"]) else f"; {p_equals(row['pvalue'])}"
+    bayesian = is_bayesian(finding.method)
+    tests = "" if bayesian or math.isnan(row["pvalue"]) else f"; {p_equals(row['pvalue'])}"
     if review.n_tested > 1 and not math.isnan(row["qvalue"]):
         tests += "; q" + p_equals(row["qvalue"]).removeprefix("p")
     if finding.side:
@@ -112,7 +115,7 @@ def _result(finding: Finding) -> str:
         )
     else:
         meaning = f"the interval includes {exact(no_effect(review.measure))}, the value for no effect"
-    return f"{name} {estimate} ({review.level} interval {limits}{tests}): {meaning}."
+    return f"{name} {estimate} ({review.level} {'credible ' * bayesian}interval {limits}{tests}): {meaning}."
 
 
 def _exposure(amount: float, timed: bool) -> str:
@@ -181,7 +184,7 @@ def _margin(finding: Finding) -> str:
         )
     test = margin_test(finding.studies, asked.measure, asked.margin, finding.method, against, rng=asked.seed)
     effect = margin + {"less": " or more", "greater": " or less", "two-sided": ""}[against]
-    p = "one-sided " * (against != "two-sided") + p_equals(test.pvalue)
+    p = p_equals(test.pvalue) if against == "two-sided" else tail_in_words(finding.method, test.pvalue)
     return (
         f"An effect of {effect} is {'ruled out' if side else 'not ruled out'} by the {review.level} "
         f"interval ({p})."
@@ -192,7 +195,7 @@ def _homogeneity(finding: Finding) -> str:
     if (test := finding.homogeneity) is None:
         return ""
     found = f"({finding.homogeneity_test.label}, {p_equals(test.pvalue)})"
-    if test.pvalue >= 0.05:
+    if test.pvalue >= SIZE:
         return f"The studies do not clearly differ from each other {found}."
     effect = (
         "The interval takes no account of that, and is too narrow."
@@ -211,10 +214,11 @@ def _subgroups(finding: Finding) -> tuple[str, tuple[str, ...]]:
     )
     if math.isnan(test.pvalue):
         return "The subgroups cannot be compared: the notes say why.", test.notes
-    if test.pvalue >= 0.05:
-        return f"The subgroups do not clearly differ ({p_equals(test.pvalue)}).", test.notes
+    differs, p = judged(test)
+    if not differs:
+        return f"The subgroups do not clearly differ ({p}).", test.notes
     doubt = " The test assumes that the studies within each subgroup agree." * finding.disagrees
-    return f"The subgroups differ ({p_equals(test.pvalue)}).{doubt}", test.notes
+    return f"The subgroups differ ({p}).{doubt}", test.notes
 
 
 def _small_studies(finding: Finding) -> tuple[str, Picture | None]:
@@ -225,7 +229,7 @@ def _small_studies(finding: Finding) -> tuple[str, Picture | None]:
     if math.isnan(test.pvalue):
         return "", None
     found = f"(Harbord's test, {p_equals(test.pvalue)})"
-    if test.pvalue >= _ASYMMETRY:
+    if test.pvalue >= SIZE:
         return f"Small and large studies do not clearly differ {found}.", None
     picture = Picture(
         f"funnel-{finding.position + 1}",

@@ -18,7 +18,7 @@ from rarema.readers import command_words, load, read_outcomes
 from rarema.report.blocks import Facts, Listing, Paragraph, Section
 from rarema.report.document import Document
 from rarema.review import details, summary
-from rarema.review.findings import Asked, Review
+from rarema.review.findings import Asked, Finding, Review
 
 
 def write_review(
@@ -88,8 +88,7 @@ def manuscript(review: Review) -> Section:
         f"For {'each of ' * (len(findings) > 1)}{counted(len(findings), 'outcome')} we estimated the "
         f"{MEASURES[review.measure]} (treated against control) and its {review.level} interval by {ways}.",
         "The method followed a fixed rule." * (asked.method is None),
-        "We added 0.5 as a continuity correction where a cell was zero."
-        * any(f.method.corrects_zeros and f.tables.zero_cell.any() for f in findings),
+        _zeros(findings),
         "Studies that did not report an outcome were left out of it." * any(f.not_reported for f in findings),
         absolute,
         ""
@@ -114,6 +113,13 @@ def manuscript(review: Review) -> Section:
         Paragraph(text, "manuscript"),
         Listing(references, numbered=True),
     )
+
+
+def _zeros(findings: Sequence[Finding]) -> str:
+    notes = [f.result["notes"] for f in findings if f.method.corrects_zeros and f.tables.zero_cell.any()]
+    if any("0.5 was added" in note for own in notes for note in own):
+        return "We added 0.5 as a continuity correction where a cell was zero."
+    return "This method replaces each zero count with a small positive one." * bool(notes)
 
 
 def _record(review: Review, path: Path, name: str, reading: Mapping[str, Any], output: Path) -> Section:

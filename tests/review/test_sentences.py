@@ -136,6 +136,13 @@ def test_the_opening(outcomes, asked, expected):
         (MIXED, {}, "takes no account of that, and is too narrow"),
         (MIXED, {"effects": "vary"}, "The method allows for that."),
         (MIXED, {}, "The subgroups differ (p < 0.0001). The test assumes"),
+        (
+            rm.Studies([100, 100, 140, 140], 1000, [200] * 4, 1000, subgroups=list("aabb")),
+            {"effects": "vary"},
+            "The subgroups do not clearly differ (p = 0.0",
+        ),
+        (FEWER, {"effects": "vary"}, "(95% credible interval"),
+        (ALIKE, {"effects": "vary", "margin": 1.3}, "(posterior probability of such an effect = 0."),
         (like(FEWER, subgroups=["a", "b"]), {}, "The subgroups do not clearly differ"),
         (like(NONE, subgroups=["a", "b"]), {}, "The subgroups cannot be compared"),
         (like(FEWER, labels=["Oslo", "Oslo"]), {}, "1 study, in 2 rows, had 15 events in 1,000 patients"),
@@ -253,5 +260,7 @@ def test_the_methods_paragraph_says_only_what_was_done():
     ):
         assert words in full
         assert words not in plain
+    assert "replaces each zero count" in text(manuscript(review_of(ONE_ARM, method="median-unbiased")))
+    assert "replaces" not in plain + full
     assert "fixed rule" in plain
     assert "fixed rule" not in full
