@@ -35,11 +35,12 @@ def outcome(finding: Finding) -> Section:
     small, picture = _small_studies(finding)
     subgroups, on_subgroups = _subgroups(finding)
     points = [_absolute(finding), _margin(finding), _homogeneity(finding), subgroups, small, _absent(finding)]
+    said = {*finding.studies.origin.warnings, *finding.review.shared_notes}
     notes = [
         f"Method: {finding.method.label}.",
         *finding.result["notes"],
         *on_subgroups,
-        *(note for note in finding.studies.notes if note not in finding.studies.origin.warnings),
+        *(note for note in finding.studies.notes if note not in said),
     ]
     return Section(
         finding.anchor,
@@ -247,8 +248,16 @@ def _small_studies(finding: Finding) -> tuple[str, Picture | None]:
 
 
 def _absent(finding: Finding) -> str:
-    names = finding.not_reported
-    return f"Not reported by {counted(len(names), 'study', 'studies')}: {'; '.join(names)}." if names else ""
+    marked = finding.studies.origin.not_reported
+    groups = {
+        "Not reported by {}": marked,
+        "The file has {} only under other outcomes": [x for x in finding.not_reported if x not in marked],
+    }
+    return " ".join(
+        f"{start.format(counted(len(names), 'study', 'studies'))}: {'; '.join(names)}."
+        for start, names in groups.items()
+        if names
+    )
 
 
 def _forest(finding: Finding) -> Block:
@@ -285,7 +294,7 @@ def guide(review: Review) -> Section | None:
         "and arm sizes: "
         "with fewer, the test can hardly tell them from chance."
     )
-    return Section("each", "Outcome by outcome", which + why * untested)
+    return Section("each", "Outcome by outcome", which + why * untested, Listing(review.shared_notes))
 
 
 def others(review: Review) -> Section | None:

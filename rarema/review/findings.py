@@ -132,6 +132,25 @@ class Review:
         return sides + formatting.percent(self.asked.confidence_level)
 
     @cached_property
+    def shared_notes(self) -> list[str]:
+        """What the reader noted of every one of several outcomes, such as the columns that it took."""
+        first, *others = self.outcomes.values()
+        notes = (note for note in first.notes if note not in first.origin.warnings)
+        return [note for note in notes if others and all(note in studies.notes for studies in others)]
+
+    @cached_property
+    def repeats(self) -> list["Finding"]:
+        """The numbered analyses with the counts of an earlier one, as a review has for each subgrouping."""
+        first: dict[tuple[Any, ...], Finding] = {}
+        return [
+            f
+            for f in self.findings
+            if _NUMBERED.fullmatch(f.studies.origin.analysis)
+            and sum(f.events) >= FEW_EVENTS  # A few events may fall alike by chance.
+            and first.setdefault((f.n_studies, f.events, f.sizes), f) is not f
+        ]
+
+    @cached_property
     def n_tested(self) -> int:
         return int(self.table["qvalue"].notna().sum())
 

@@ -27,7 +27,7 @@ def brief(review: Review, caveats: Sequence[str] = ()) -> Section:
     if len(warnings) > _MOST_WARNINGS:
         more = counted(len(warnings) - _MOST_WARNINGS, "more warning")
         warnings[_MOST_WARNINGS:] = [f"The notes on the outcomes have {more} about the counts."]
-    points = [_arms(review), _signals(review), _margin(review), _disagreement(review), _gaps(review)]
+    points = [_arms(review), _signals(review), _repeats(review), _margin(review), _disagreement(review), _gaps(review)]
     return Section(
         "brief",
         "In brief",
@@ -121,6 +121,14 @@ def _signals(review: Review) -> str:
     return text
 
 
+def _repeats(review: Review) -> str:
+    if not (found := review.repeats):
+        return ""
+    subject = "1 outcome has" if len(found) == 1 else f"{exact(len(found))} outcomes have"
+    numbers = "; ".join(f.studies.origin.analysis for f in found)
+    return f"{subject} the same totals as an earlier one, and may be no new evidence: {numbers}."
+
+
 def margin_in_words(review: Review) -> str:
     margin = review.asked.margin or 0
     if review.is_ratio:
@@ -160,8 +168,8 @@ def _gaps(review: Review) -> str:
     sentences = []
     if n := sum(bool(f.not_reported) for f in review.findings):
         sentences.append(
-            f"For {counted(n, 'outcome')}, some studies in the file give no counts. They are left out, never "
-            "taken for zeros; if they kept silent because of their result, the estimate is biased."
+            f"For {counted(n, 'outcome')}, the file has no counts from some of its studies. They are left "
+            "out, never taken for zeros; if they are missing because of their result, the estimate is biased."
         )
     if review.refused:
         sentences.append(

@@ -74,7 +74,7 @@ def without_forest_plots(monkeypatch):
         ),
         ([MIXED], {}, "For 1 outcome, marked †, the studies differ"),
         ([MIXED] * 20, {}, "Chance alone would mark about 1."),
-        ([FEWER, WEAK], {}, "For 1 outcome, some studies in the file give no counts."),
+        ([FEWER, WEAK], {}, "For 1 outcome, the file has no counts from some of its studies."),
         ([FEWER, RATES], {}, "1 further outcome could not be analysed"),
         ([like(FEWER, origin=Origin(treated="Drug", control="Placebo"))], {}, "Treated is “Drug”"),
         ([like(FEWER, origin=Origin(treated="Drug", control="Placebo")), MORE], {}, "names differ"),
@@ -221,8 +221,32 @@ def test_a_study_is_missed_only_within_its_comparison_and_only_if_labels_recur()
         ("1.2 B", ["Rome"]),
         ("2.1 C", []),
     ]
+    section = text(details.outcome(review.findings[0]))
+    assert "The file has 1 study only under other outcomes: Bern." in section
+    assert "Not reported" not in section
     rows = review_of(numbered("", "Row 1", "Row 2"), numbered("", "Row 3", "Row 4"))
     assert [f.not_reported for f in rows.findings] == [[], []]
+
+
+@pytest.mark.parametrize(
+    ("outcomes", "expected"),
+    [
+        ([FEWER, MORE, FEWER], "1 outcome has the same totals as an earlier one, and may be no new evidence: 1.3."),
+        ([FEWER] * 3, "2 outcomes have the same totals as an earlier one, and may be no new evidence: 1.2; 1.3."),
+        ([ALIKE, ALIKE], ""),
+    ],
+)
+def test_an_analysis_that_repeats_another_is_pointed_out(outcomes, expected):
+    numbered = (like(x, origin=Origin(analysis=f"1.{i}")) for i, x in enumerate(outcomes, 1))
+    assert summary._repeats(review_of(*numbered)) == expected
+    assert summary._repeats(review_of(*outcomes)) == ""
+
+
+def test_a_note_on_all_outcomes_stands_once():
+    review = review_of(like(FEWER, notes=["Both.", "First."]), like(MORE, notes=["Both."]))
+    guide, first = text(details.guide(review)), text(details.outcome(review.findings[0]))
+    assert [note in words for words in (guide, first) for note in ("Both.", "First.")] == [True, False, False, True]
+    assert "Both." in text(details.outcome(review_of(like(MORE, notes=["Both."])).findings[0]))
 
 
 @pytest.mark.parametrize(("n_signals", "n_plotted"), [(0, 10), (15, 15), (40, 30)])
