@@ -16,6 +16,7 @@ from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
 from docx.shared import Inches, Mm, Pt, RGBColor
 
+from rarema.numerics.arrays import Array
 from rarema.plots.lettering import text_width
 from rarema.report.blocks import (
     Block,
@@ -35,14 +36,18 @@ _PAPER, _MARGIN = (210, 297), 18  # A4, in millimetres.
 _TINT, _AMBER, _MUTED = "EEF5FA", "FDF3EA", "555555"
 _DPI = 220  # What Word itself keeps of a picture.
 _TABLE_SIZE = 8.5
-_LONGEST_LINE, _CELL_PADDING = 3.2, 0.18  # In inches.
+_LONGEST_LINE, _LONGEST_WORD, _CELL_PADDING = 3.2, 1.6, 0.18  # In inches.
+_CROWDED = 1.25  # What a table would like, as a multiple of the page's width.
 
 
 def to_word(title: str, sections: Sequence[Section], *, wide: bool = False) -> bytes:
-    """The whole document. A `wide` one lies on its side."""
+    """The whole document. A `wide` one lies on its side up to the end of the first section with a table."""
     writer = _Writer(title, wide)
     for section in sections:
         writer.add(section)
+        if wide and section is not sections[-1] and any(isinstance(x, Table) for x in section.walk()):
+            wide = False
+            writer.lay_out(writer.document.add_section(), wide)
     file = BytesIO()
     writer.document.save(file)
     return file.getvalue()
@@ -68,18 +73,21 @@ class _Writer:
         about, sheet = self.document.core_properties, self.document.sections[0]
         about.title, about.author, about.comments = _clean(title)[:255], "", ""
         about.created = about.modified = datetime.now(UTC)
-        width, height = _PAPER[::-1] if wide else _PAPER
-        sheet.orientation = WD_ORIENT.LANDSCAPE if wide else WD_ORIENT.PORTRAIT
-        sheet.page_width, sheet.page_height = Mm(width), Mm(height)
-        sheet.left_margin = sheet.right_margin = sheet.top_margin = sheet.bottom_margin = Mm(_MARGIN)
-        sheet.footer_distance = Mm(_MARGIN / 2)
-        self.width, self.height = (width - 2 * _MARGIN) / 25.4, (height - 2 * _MARGIN) / 25.4
+        self.lay_out(sheet, wide)
         footer = sheet.footer.paragraphs[0]
         footer.alignment = WD_ALIGN_PARAGRAPH.RIGHT
         footer._p.append(_element("fldSimple", _element("r", _element("t")), instr="PAGE"))
         self.depth = 0
         self._define_styles()
         self._write(title, "Title")
+
+    def lay_out(self, sheet: Any, wide: bool) -> None:
+        width, height = _PAPER[::-1] if wide else _PAPER
+        sheet.orientation = WD_ORIENT.LANDSCAPE if wide else WD_ORIENT.PORTRAIT
+        sheet.page_width, sheet.page_height = Mm(width), Mm(height)
+        sheet.left_margin = sheet.right_margin = sheet.top_margin = sheet.bottom_margin = Mm(_MARGIN)
+        sheet.footer_distance = Mm(_MARGIN / 2)
+        self.width, self.height = (width - 2 * _MARGIN) / 25.4, (height - 2 * _MARGIN) / 25.4
 
     def _define_styles(self) -> None:
         styles = self.document.styles
@@ -168,7 +176,13 @@ class _Writer:
     def _table(self, block: Table) -> None:
         if block.caption:
             self._write(block.caption, "Caption").paragraph_format.keep_with_next = True
-        widths = [Inches(width) for width in self._widths(block)]
+        rows = [[_clean(text) for text in row] for row in block.rows]
+        if self._wanted(block, rows).sum() > _CROWDED * self.width:  # Then limits go under their estimate.
+            rows = [
+                [x if left else x.replace(" (", "\n(") for x, left in zip(row, block.on_left, strict=True)]
+                for row in rows
+            ]
+        widths = [Inches(width) for width in self._widths(block, rows)]
         table = self.document.add_table(0, len(widths))
         table.autofit = False
         rules = (
@@ -183,13 +197,13 @@ class _Writer:
         for column, width in zip(table.columns, widths, strict=True):
             column.width = width
         marked = set(block.marked)
-        for i, texts in enumerate([list(block.columns), *block.rows], -1):
+        for i, texts in enumerate([list(map(_clean, block.columns)), *rows], -1):
             row = table.add_row()
             row._tr.get_or_add_trPr().extend(_element(tag) for tag in ["cantSplit"] + ["tblHeader"] * (i < 0))
             for cell, text, left in zip(row.cells, texts, block.on_left, strict=True):
                 paragraph = cell.paragraphs[0]
                 paragraph._p.style = self.ids["Table Text" if left else "Table Number"]
-                run = paragraph.add_run(_clean(text))
+                run = paragraph.add_run(text)
                 if i < 0:
                     run.bold = paragraph.paragraph_format.keep_with_next = True
                 elif i in marked:
@@ -197,24 +211,29 @@ class _Writer:
                     cell._tc.get_or_add_tcPr().append(_shading(_TINT))
         self._write("", "Table Text")
 
-    def _widths(self, block: Table) -> list[float]:
-        """In inches. Numbers get the room that they need, and words share the rest."""
+    def _wanted(self, block: Table, rows: list[list[str]], broken_at: str = "\n") -> Array:
+        """The width of each column in inches, if its headings break at spaces and its cells `broken_at`."""
         bold = set(block.marked)
         texts = [
             {(word, True) for word in heading.split(" ")}
-            | {(row[i], j in bold) for j, row in enumerate(block.rows)}
+            | {(piece, j in bold) for j, row in enumerate(rows) for piece in row[i].split(broken_at)}
             for i, heading in enumerate(block.columns)
         ]
         # Measured in a broad font, so that a number is not broken whichever font the reader has.
         inches = [
             max(text_width(text[:200], _TABLE_SIZE, heavy) for text, heavy in column) for column in texts
         ]
-        needed = np.minimum(inches, _LONGEST_LINE) + _CELL_PADDING
-        words = np.array(block.on_left)
-        left = self.width - needed[~words].sum()
-        if 0.9 * words.sum() < left < needed[words].sum():
-            needed[words] = left * needed[words] ** 0.5 / (needed[words] ** 0.5).sum()
-        return list(needed * self.width / needed.sum())
+        return np.minimum(inches, _LONGEST_LINE) + _CELL_PADDING
+
+    def _widths(self, block: Table, rows: list[list[str]]) -> list[float]:
+        """In inches. Numbers and single words get the room that they need, and long texts share the rest."""
+        wanted = self._wanted(block, rows)
+        least = np.where(block.on_left, np.minimum(self._wanted(block, rows, " "), _LONGEST_WORD), wanted)
+        if least.sum() < self.width < wanted.sum():
+            wanted = least + (wanted - least) * (self.width - least.sum()) / (wanted - least).sum()
+        elif self.width <= least.sum():
+            wanted = least
+        return list(wanted * self.width / wanted.sum())
 
     @add.register
     def _picture(self, block: Picture) -> None:

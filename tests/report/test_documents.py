@@ -10,6 +10,7 @@ from docx.oxml.ns import qn
 
 import rarema as rm
 from rarema import plots
+from rarema.plots.lettering import text_width
 from rarema.report.blocks import Card, Facts, Fold, Listing, Paragraph, Picture, Section, Subheading, Table
 from rarema.report.document import Document
 from tests.browser import chromium, open_page  # noqa: F401
@@ -68,6 +69,17 @@ def test_word_has_the_page_s_text_with_real_tables_lists_and_figures(sections, t
     assert (picture._inline.docPr.get("descr"), picture.width.inches) == ("Empty <axes>.", 2)
     a, b, c = (p._p.pPr.numPr.numId.val for p in document.paragraphs if p.style.name == "List Number")
     assert a == b != c  # Each list counts from 1.
+
+
+def test_a_wide_word_file_turns_upright_after_its_table_and_breaks_no_word(tmp_path):
+    numbers = dict.fromkeys("abcdefg", ("0.43 (0.37 to 0.50)",))
+    table = Table("t", "", {"Outcome": ["A long name " * 9], **numbers, "Certainty": [""]}, words=["Certainty"])
+    sections = [Section("a", "Brief", "Text."), Section("b", "Findings", table), Section("c", "Plots", "Text.")]
+    document = docx.Document(Document(tmp_path / "r.docx").write("T", sections, wide=True)[0])
+    assert [sheet.page_width > sheet.page_height for sheet in document.sections] == [True, False]
+    name, *_, last = (column.width.inches for column in document.tables[0].columns)
+    assert (name > 1.5, last > text_width("Certainty", 8.5, True) + 0.15) == (True, True)
+    assert document.tables[0].cell(1, 1).text == "0.43\n(0.37 to 0.50)"
 
 
 def test_characters_that_xml_forbids_become_spaces(tmp_path):
