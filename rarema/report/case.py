@@ -36,7 +36,7 @@ QUESTIONS = dict(
     zip(EFFECTS, ("If the studies share one effect", "If the effect may vary between studies"), strict=True)
 )
 TEST_FOR_COMMON_EVENTS = "homogeneity-cochran"
-"""The tests for rare events take them for Poisson counts, and so overlook differences when they are common."""
+"""The tests for rare events take them for Poisson counts, and so miss differences when they are common."""
 _REFIT_ALL, _REFIT_SOME, _REFIT_SECONDS = 80, 20, 10
 _SECONDS_FOR_A_REPLICATION = 0.001  # For the methods that are not recommended. The others have no budget.
 _RESAMPLES, _MOST_STUDIES_RESAMPLED = 1999, 2000

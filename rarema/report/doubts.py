@@ -50,7 +50,8 @@ def _not_accepted(case: Case, answer: Answer) -> str:
         "The book would not rely on this method for data like these"
         + (", and it replaces their zero counts with something else" * _corrects(case, answer.method.name))
         + f". The method that it recommends ({instead.label}) gives {case.text(instead)}{case.unit}."
-        + " The estimate above lies outside that interval." * is_far_off(answer.method, answer.result.estimate, instead)
+        + " The estimate above lies outside that interval."
+        * is_far_off(answer.method, answer.result.estimate, instead)
     )
 
 
@@ -152,7 +153,9 @@ def about_method(case: Case, name: str) -> str:
         "edge of the scale": _is_on_edge(case, result),
         "finite only by assumption": _is_on_edge(case, _recommended(case, "common"))
         and not _is_on_edge(case, result),
-        "outside the recommended interval": is_far_off(catalog.get(name), result.estimate, _recommended(case, effects)),
+        "outside the recommended interval": is_far_off(
+            catalog.get(name), result.estimate, _recommended(case, effects)
+        ),
         "replaces zeros": _corrects(case, name),
         "narrower than with one effect": effects == "vary" and _is_too_narrow(case, result),
         "" if failed is None else f"covers {failed.coverage:.0%}": failed is not None,

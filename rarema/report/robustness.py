@@ -40,7 +40,9 @@ def homogeneity(case: Case) -> Section:
         "Studies used": tests["n_used"].map(exact),
         "Notes": marks,
     }
-    caption = f"Tests of one common effect.{_which_count(case)} I² is the share of the spread that exceeds chance."
+    caption = (
+        f"Tests of one common effect.{_which_count(case)} I² is the share of the spread that exceeds chance."
+    )
     marked = np.flatnonzero(tests["counts"] & ~tests["counts"].all()).tolist()
     fit = case.random_effects(case.studies, case.measure, **case.settings)
     return Section(

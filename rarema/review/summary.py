@@ -27,7 +27,14 @@ def brief(review: Review, caveats: Sequence[str] = ()) -> Section:
     if len(warnings) > _MOST_WARNINGS:
         more = counted(len(warnings) - _MOST_WARNINGS, "more warning")
         warnings[_MOST_WARNINGS:] = [f"The notes on the outcomes have {more} about the counts."]
-    points = [_arms(review), _signals(review), _repeats(review), _margin(review), _disagreement(review), _gaps(review)]
+    points = [
+        _arms(review),
+        _signals(review),
+        _repeats(review),
+        _margin(review),
+        _disagreement(review),
+        _gaps(review),
+    ]
     return Section(
         "brief",
         "In brief",

@@ -73,8 +73,14 @@ def test_word_has_the_page_s_text_with_real_tables_lists_and_figures(sections, t
 
 def test_a_wide_word_file_turns_upright_after_its_table_and_breaks_no_word(tmp_path):
     numbers = dict.fromkeys("abcdefg", ("0.43 (0.37 to 0.50)",))
-    table = Table("t", "", {"Outcome": ["A long name " * 9], **numbers, "Certainty": [""]}, words=["Certainty"])
-    sections = [Section("a", "Brief", "Text."), Section("b", "Findings", table), Section("c", "Plots", "Text.")]
+    table = Table(
+        "t", "", {"Outcome": ["A long name " * 9], **numbers, "Certainty": [""]}, words=["Certainty"]
+    )
+    sections = [
+        Section("a", "Brief", "Text."),
+        Section("b", "Findings", table),
+        Section("c", "Plots", "Text."),
+    ]
     document = docx.Document(Document(tmp_path / "r.docx").write("T", sections, wide=True)[0])
     assert [sheet.page_width > sheet.page_height for sheet in document.sections] == [True, False]
     name, *_, last = (column.width.inches for column in document.tables[0].columns)
@@ -113,6 +119,7 @@ def test_a_table_can_be_sorted_and_searched(sections, tmp_path, open_page):
     assert page.problems == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("earlier", [True, False])
 def test_a_locked_export_leaves_no_mix_of_two_reports(sections, tmp_path, monkeypatch, earlier):
     def everything():

@@ -90,8 +90,8 @@ def test_the_opening_has_the_arms_the_warnings_and_what_was_left_out():
     origin = Origin("Death", "Alphamab", "Placebo", "", ("D",), ("Left out: D.",), ("Counted twice.",))
     case = case_of(LEVEL, origin=origin)
     assert said(answer.answer(case)).startswith(
-        'The answer Counted twice. 2 studies of "Death". Treated ("Alphamab"): 50 events in 500 patients. '
-        'Control ("Placebo"): 50 events in 500 patients. '
+        'The answer Counted twice. 2 studies of the outcome "Death". '
+        'Treated ("Alphamab"): 50 events in 500 patients. Control ("Placebo"): 50 events in 500 patients. '
         "All of the studies had events in both arms. Left out: D."
     )
     assert "We left out 1 study that did not report the outcome" in said(manuscript.manuscript(case))
@@ -247,7 +247,9 @@ def test_a_margin_is_ruled_out_or_not(options, expected):
 def test_a_bayesian_margin_has_a_probability_and_no_p_value(measure):
     case = case_of(LEVEL, measure, effects="vary", margin=1.3, alternative="less")
     chance = case.primary.method(case.studies, measure).probability_above(1.3)
-    assert words(meaning.on_margin, case).endswith(f"(posterior probability of such an effect = {chance:.2f}).")
+    assert words(meaning.on_margin, case).endswith(
+        f"(posterior probability of such an effect = {chance:.2f})."
+    )
     assert "one-sided p" in words(meaning.on_margin, case, "common")
 
 
@@ -299,8 +301,10 @@ def test_a_warning_stands_beside_the_number(rows, options, expected):
 
 
 def test_sound_answers_get_no_warning(rosiglitazone):
-    for case in (rosiglitazone, case_of(STEADY)):
-        assert [doubts.about_answer(case, each) for each in case.answers.values()] == [[], []]
+    case = case_of(STEADY)
+    assert [doubts.about_answer(case, each) for each in case.answers.values()] == [[], []]
+    assert words(doubts.about_answer, rosiglitazone, "common") == ""
+    assert words(doubts.about_answer, rosiglitazone, "vary").startswith("With so many studies")
 
 
 def test_the_book_s_own_doubt_and_a_failed_fit_are_passed_on(monkeypatch):
@@ -317,6 +321,7 @@ def test_the_book_s_own_doubt_and_a_failed_fit_are_passed_on(monkeypatch):
 def test_peto_far_off_is_marked_wherever_it_stands():
     case = case_of([(8, 50, 10, 1000), (6, 40, 9, 900)], method="peto")
     assert "7,327" in words(meaning.headline, case)
+    assert "far from the conditional estimate, 18.05" in said(answer.answer(case))
     assert "The estimate above lies outside that interval" in words(doubts.about_answer, case)
     assert "outside the recommended interval" in doubts.about_method(case, "peto")
     assert doubts.about_method(case_of("magnesium"), "bootstrap") == ""

@@ -1,5 +1,7 @@
 """Each way in which the review's sentences can come out."""
 
+from types import SimpleNamespace
+
 import pytest
 
 import rarema as rm
@@ -139,7 +141,7 @@ def test_the_opening(outcomes, asked, expected):
         (
             rm.Studies([100, 100, 140, 140], 1000, [200] * 4, 1000, subgroups=list("aabb")),
             {"effects": "vary"},
-            "The subgroups do not clearly differ (p = 0.0",
+            "with the error in τ² allowed for).",
         ),
         (FEWER, {"effects": "vary"}, "(95% credible interval"),
         (ALIKE, {"effects": "vary", "margin": 1.3}, "(posterior probability of such an effect = 0."),
@@ -171,6 +173,16 @@ def test_an_outcome_s_section(studies, asked, expected):
 def test_a_warning_stands_above_a_number_that_should_not_be_believed(studies, asked, expected):
     first = details.outcome(review_of(studies, **asked).findings[0]).parts[0]
     assert (first.kind == "caveat", expected in text(first)) == (bool(expected), True)
+
+
+@pytest.mark.parametrize(
+    ("pvalue", "expected"), [(0.04, "give lower estimates"), (0.07, "do not clearly differ")]
+)
+def test_small_studies_are_judged_at_the_report_s_level(pvalue, expected, monkeypatch):
+    found = SimpleNamespace(pvalue=pvalue, coefficient=-1)
+    monkeypatch.setattr(details, "small_study_test", lambda *_, **__: found)
+    monkeypatch.setattr(details, "funnel", lambda *_, **__: None)
+    assert expected in details._small_studies(review_of(rm.load_dataset("catheters")).findings[0])[0]
 
 
 def test_the_opening_doubts_a_named_method_only_if_the_book_does():
@@ -231,8 +243,14 @@ def test_a_study_is_missed_only_within_its_comparison_and_only_if_labels_recur()
 @pytest.mark.parametrize(
     ("outcomes", "expected"),
     [
-        ([FEWER, MORE, FEWER], "1 outcome has the same totals as an earlier one, and may be no new evidence: 1.3."),
-        ([FEWER] * 3, "2 outcomes have the same totals as an earlier one, and may be no new evidence: 1.2; 1.3."),
+        (
+            [FEWER, MORE, FEWER],
+            "1 outcome has the same totals as an earlier one, and may be no new evidence: 1.3.",
+        ),
+        (
+            [FEWER] * 3,
+            "2 outcomes have the same totals as an earlier one, and may be no new evidence: 1.2; 1.3.",
+        ),
         ([ALIKE, ALIKE], ""),
     ],
 )
@@ -245,7 +263,12 @@ def test_an_analysis_that_repeats_another_is_pointed_out(outcomes, expected):
 def test_a_note_on_all_outcomes_stands_once():
     review = review_of(like(FEWER, notes=["Both.", "First."]), like(MORE, notes=["Both."]))
     guide, first = text(details.guide(review)), text(details.outcome(review.findings[0]))
-    assert [note in words for words in (guide, first) for note in ("Both.", "First.")] == [True, False, False, True]
+    assert [note in words for words in (guide, first) for note in ("Both.", "First.")] == [
+        True,
+        False,
+        False,
+        True,
+    ]
     assert "Both." in text(details.outcome(review_of(like(MORE, notes=["Both."])).findings[0]))
 
 
