@@ -197,6 +197,10 @@ def test_the_effect_for_a_thousand_patients(rows, options, expected):
     assert meaning.as_a_difference(case) == ""
 
 
+def test_an_unbounded_change_has_its_direction():
+    assert meaning._range(-np.inf, np.inf) == "from any number fewer to any number more"
+
+
 @pytest.mark.parametrize(
     ("measure", "method"), [("OR", None), ("OR", "inverse-variance"), ("RD", "mantel-haenszel"), ("RD", None)]
 )

@@ -108,6 +108,11 @@ def test_the_opening(outcomes, asked, expected):
         ),
         (FEWER, {"measure": "IRR"}, "treatment means 30 fewer"),
         (MORE, {"measure": "RD"}, "by the pooled risk difference, treatment means 30 more"),
+        (FEWER, {}, "): fewer events with treatment. "),
+        (MORE, {}, "): more events with treatment. "),
+        (MORE, {"alternative": "less", "measure": "IRR"}, "(from 15 fewer to"),
+        (RATES, {"alternative": "greater", "measure": "IRR"}, "to any number more)"),
+        (RATES, {"alternative": "less", "measure": "IRD"}, "(from any number fewer to"),
         (ALIKE, {}, "the interval includes 1, the value for no effect"),
         (ALIKE, {}, "treatment means no change"),
         (NONE, {}, "No patient had the event"),
@@ -183,6 +188,13 @@ def test_small_studies_are_judged_at_the_report_s_level(pvalue, expected, monkey
     monkeypatch.setattr(details, "small_study_test", lambda *_, **__: found)
     monkeypatch.setattr(details, "funnel", lambda *_, **__: None)
     assert expected in details._small_studies(review_of(rm.load_dataset("catheters")).findings[0])[0]
+
+
+def test_an_interval_that_excludes_no_effect_may_be_chance_among_many():
+    review = review_of(rm.Studies([13], 500, [27], 500), FEWER, *[rm.Studies([90], 500, [90], 500)] * 5)
+    weak, strong = (text(details.outcome(finding)) for finding in review.findings[:2])
+    assert "fewer events with treatment, though among so many outcomes it may be chance." in weak
+    assert "may be chance" not in strong
 
 
 def test_the_opening_doubts_a_named_method_only_if_the_book_does():
