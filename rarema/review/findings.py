@@ -83,11 +83,11 @@ class Review:
         self.timed = any(finding.timed for finding in self.findings)
         self.is_ratio, self.many = self.measure in RATIOS, len(self.findings) > ALL_PLOTTED
 
-    def fit(self, measure: str, method: str | None = None) -> pd.DataFrame:
+    def fit(self, measure: str, method: str | None = None, alternative: str | None = None) -> pd.DataFrame:
         asked = self.asked
         settings: dict[str, Any] = {
             "confidence_level": asked.confidence_level,
-            "alternative": asked.alternative,
+            "alternative": alternative or asked.alternative,
         }
         varies = asked.method is not None and effects_of(catalog.get(asked.method)) == "vary"
         effects = "vary" if varies else asked.effects
@@ -97,6 +97,15 @@ class Review:
     def recommended(self) -> pd.DataFrame:
         """The results by the book's rule, whichever method was named."""
         return self.table if self.asked.method is None else self.fit(self.measure)
+
+    @cached_property
+    def overlooked(self) -> list["Finding"]:
+        """The outcomes that stand out in the direction in which a one-sided review does not look."""
+        if self.asked.alternative == "two-sided":
+            return []
+        both, null = self.fit(self.measure, self.asked.method, "two-sided"), no_effect(self.measure)
+        beyond = both["ci_low"] > null if self.asked.alternative == "less" else both["ci_high"] < null
+        return [self.findings[i] for i in np.flatnonzero(beyond & (both["qvalue"] <= SIGNAL))]
 
     @property
     def ratio(self) -> str:

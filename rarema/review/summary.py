@@ -38,7 +38,7 @@ def brief(review: Review, caveats: Sequence[str] = ()) -> Section:
     return Section(
         "brief",
         "In brief",
-        Listing([*caveats, *warnings, _named_method(review)], kind="caveat"),
+        Listing([*caveats, *warnings, _named_method(review), _other_side(review)], kind="caveat"),
         Paragraph(_headline(review), "headline"),
         Listing(points, kind="points"),
     )
@@ -55,6 +55,16 @@ def _named_method(review: Review) -> str:
             f"method{_some(far)}."
         )
     return text
+
+
+def _other_side(review: Review) -> str:
+    if not (found := review.overlooked):
+        return ""
+    way = "more" if review.asked.alternative == "less" else "fewer"
+    return (
+        f"This review is one-sided, so it cannot show {way} events with treatment. Without --alternative it "
+        f"shows that for {counted(len(found), 'outcome')}{_some(found)}."
+    )
 
 
 def _headline(review: Review) -> str:

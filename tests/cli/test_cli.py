@@ -272,7 +272,6 @@ def test_simulate_keeps_checkpoints_until_the_summary_is_written(folder, monkeyp
 
 
 @pytest.mark.slow
-@pytest.mark.slow
 @pytest.mark.parametrize("length", [93, 200])
 def test_a_report_is_written_however_long_the_temporary_folder(folder, monkeypatch, length):
     deep = folder / ("t" * max(1, length - len(str(folder)) - 1))
@@ -283,6 +282,7 @@ def test_a_report_is_written_however_long_the_temporary_folder(folder, monkeypat
     assert "Rate ratio 0.66" in (folder / "r.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_python_m_rarema_is_the_command():
     printed = subprocess.check_output([sys.executable, "-m", "rarema", "--version"], text=True)
     assert printed.split() == ["rarema,", "version", rm.__version__]

@@ -197,6 +197,28 @@ def test_an_interval_that_excludes_no_effect_may_be_chance_among_many():
     assert "may be chance" not in strong
 
 
+@pytest.mark.parametrize(
+    ("outcomes", "alternative", "expected"),
+    [
+        (
+            [FEWER, MORE],
+            "less",
+            "more events with treatment. Without --alternative it shows that for 1 outcome: B.",
+        ),
+        (
+            [FEWER, MORE],
+            "greater",
+            "fewer events with treatment. Without --alternative it shows that for 1 outcome: A.",
+        ),
+        ([FEWER, ALIKE], "less", ""),
+        ([FEWER, MORE], "two-sided", ""),
+    ],
+)
+def test_a_one_sided_review_hides_no_effect_on_the_other_side(outcomes, alternative, expected):
+    words = text(summary.brief(review_of(*outcomes, alternative=alternative, margin=1.3)))
+    assert (expected in words, "review is one-sided" in words) == (True, bool(expected))
+
+
 def test_the_opening_doubts_a_named_method_only_if_the_book_does():
     assert (
         "(Peto) when events are rare. For 1 outcome its estimate lies outside the interval of the "
