@@ -77,10 +77,10 @@ def bubble(
         places = np.linspace(x.min(), x.max(), 60)
         fitted = _line(studies, measure, name, x, places, settings)
         if np.array_equal(x, np.rint(x)):
-            ax.xaxis.get_major_locator().set_params(integer=True, steps=[1, 2, 5, 10])  # type: ignore[call-arg]
+            ax.xaxis.get_major_locator().set_params(integer=True, steps=[1, 2, 5, 10])
     else:
         code, places = np.array([categories.index(value) for value in column]), np.arange(len(categories))
-        fitted = np.transpose([_category(studies, measure, code, i, settings) for i in places])
+        fitted = np.transpose([_category(studies, measure, code, i, settings) for i in places.tolist()])
         x = code - 0.08 + _spread_out(code, ~np.isnan(own))
         ax.set_xticks(places + 0.05, [str(category) for category in categories])
         ax.set_xlim(-0.5, len(categories) - 0.4)
@@ -103,7 +103,7 @@ def bubble(
         ax.plot(places, centre, color=_BLUE, label=label)
     else:
         ax.plot([], [], " ", label="No line: the slope is not finite")
-    if hidden := np.count_nonzero(np.isnan(own)):
+    if hidden := int(np.isnan(own).sum()):
         ax.plot([], [], " ", label=f"Not drawn: {counted(hidden, 'study', 'studies')} with no ratio")
     reference_line(ax, 1.0)
     ax.set(xlabel=name, ylabel=f"{measure_name(measure)} (log scale)", title=title or "")

@@ -111,7 +111,7 @@ def cumulative(
     >>> figure = plots.cumulative(rm.cumulative(rm.load_dataset("magnesium"), "OR", order="year"))
     """
     measure, heading = _describe(table, per, "n_studies", source="cumulative")
-    rows = []
+    rows: list[Row] = []
     for label, result in table.iterrows():
         row = _row(
             f"+ {label}" if rows else str(label),

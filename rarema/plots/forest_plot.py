@@ -128,7 +128,7 @@ class _Forest:
     def sheet(self, limits: tuple[float, float] | None, title: str | None) -> Sheet:
         everyone = np.arange(len(self.studies))
         groups = subgroup_masks(self.studies) if len(set(self.studies.subgroups or ())) > 1 else {}
-        rows = self._subgroups(groups) if groups else [self._study(i) for i in everyone]
+        rows = self._subgroups(groups) if groups else [self._study(i) for i in everyone.tolist()]
         for position, (method, result) in enumerate(zip(self.methods, self.results, strict=True)):
             label = f"All: {method.label}" if groups else method.label
             rows.append(self._pooled(label, method, result, None if position else everyone, bold=True))
@@ -152,7 +152,7 @@ class _Forest:
         table = by_subgroup(self.studies, self.measure, first, **self.settings)
         for name, mask in groups.items():
             members, result = np.flatnonzero(mask), table.loc[name]
-            rows += [Row(name, "heading", bold=True), *map(self._study, members)]
+            rows += [Row(name, "heading", bold=True), *map(self._study, members.tolist())]
             if len(members) > 1:
                 method = first if result["method"] == first.name else catalog.get(result["method"])
                 label = "Subtotal" if method is first else "Subtotal ‡"
@@ -160,7 +160,7 @@ class _Forest:
                 if method is not first:
                     self.remarks.append(f"‡ {method.label}, since {first.label} gives no interval.")
         if (rest := np.flatnonzero(~np.any(list(groups.values()), axis=0))).size:
-            rows += [Row("In no subgroup", "heading", bold=True), *map(self._study, rest)]
+            rows += [Row("In no subgroup", "heading", bold=True), *map(self._study, rest.tolist())]
         test = subgroup_test(self.studies, self.measure, random=first.estimand in ("mean", "weighted"))
         if not math.isnan(test.pvalue):
             self.remarks.append(

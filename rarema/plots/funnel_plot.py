@@ -1,6 +1,7 @@
 """The funnel plot, drawn from each study's score, which exists also when a cell is zero."""
 
 from collections import Counter
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -75,7 +76,7 @@ def funnel(studies: Studies, measure: str = "OR", *, per: float = 1, title: str 
         (np.count_nonzero(~t.used), "with an empty arm"),
     ):
         if count:
-            ax.plot([], [], " ", label=f"Not drawn: {counted(count, 'study', 'studies')} {words}")
+            ax.plot([], [], " ", label=f"Not drawn: {counted(int(count), 'study', 'studies')} {words}")
     for label, (p, shade) in _CONTOURS.items():
         edge = -special.ndtri(p / 2)
         corners = to_natural_scale(np.array([-reach, -reach, 0, reach, reach]), measure)
@@ -107,7 +108,7 @@ def _points(ax: Axes, t: Tables, drawn: Array, x: Array, se: Array) -> None:
     if t.measure == "OR":
         low, high = low | (t.d == 0)[drawn], high | (t.b == 0)[drawn]
     ratio = t.measure in RATIOS
-    hollow = {"markerfacecolor": "white", "markersize": 6.5}
+    hollow: dict[str, Any] = {"markerfacecolor": "white", "markersize": 6.5}
     for chosen, marker, label, look in (
         (~low & ~high, "o", "Study", {}),
         (low, "<", "Zero cell: its own ratio is 0" if ratio else "No treated patient had an event", hollow),

@@ -39,7 +39,8 @@ def posterior(result: BayesEstimate) -> Figure:
     label = f"{100 * result.confidence_level:g}% interval"
 
     low, high = _bulk(effect)
-    x = np.linspace(*np.clip([min(low, -high / 10), max(high, -low / 10)], -_WIDEST, _WIDEST), _POINTS)
+    start, end = np.clip([min(low, -high / 10), max(high, -low / 10)], -_WIDEST, _WIDEST)
+    x = np.linspace(start, end, _POINTS)
     limits = [to_analysis_scale(limit, result.measure) for limit in (result.ci_low, result.ci_high)]
     _panel(left, effect, x, limits, label, log=True)
     log_axis(left)
@@ -65,7 +66,8 @@ def _panel(
 
     ax.plot(*curve("prior", x), "--", color=PALETTE["grey"], label="Prior")
     ax.plot(*curve("posterior", x), color=PALETTE["green"], label="Posterior")
-    inside = np.linspace(*np.clip(limits, x[0], x[-1]), _POINTS)
+    start, end = np.clip(limits, x[0], x[-1])
+    inside = np.linspace(start, end, _POINTS)
     ax.fill_between(*curve("posterior", inside), color=PALETTE["green"], alpha=0.2, linewidth=0, label=label)
     ax.margins(x=0)
     ax.set_ylim(bottom=0)

@@ -258,7 +258,7 @@ def _columns(review: Review, rows: list[Finding]) -> dict[str, list[tuple[str, f
     per, margin = review.absolute_per, review.asked.margin
     interval = f"({review.level}\N{NO-BREAK SPACE}CI)"
     unit = f"per {exact(per)}" + " time units" * review.in_time
-    columns = {
+    columns: dict[str, list[tuple[str, float]]] = {
         "Outcome": [(f.name + " †" * f.disagrees, i) for i, f in enumerate(rows)],
         "Studies": [(exact(f.n_studies), f.n_studies) for f in rows],
         "Patients": [figure(f.patients, exact(f.patients)) for f in rows],
