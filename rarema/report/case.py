@@ -130,6 +130,11 @@ class Case:
         """The estimate and limits of a result, or of a row of results."""
         return formatting.with_limits(result.estimate, result.ci_low, result.ci_high, self.measure, self.per)
 
+    def quoted(self, result: Any) -> str:
+        """The `text` as it stands in a sentence: with its unit, if it is a number."""
+        text = self.text(result)
+        return text if text == "undefined" else text + self.unit
+
     def effect(self, value: float) -> str:
         return formatting.effect(value, self.measure, self.per)
 

@@ -49,7 +49,7 @@ def _not_accepted(case: Case, answer: Answer) -> str:
     return (
         "The book would not rely on this method for data like these"
         + (", and it replaces their zero counts with something else" * _corrects(case, answer.method.name))
-        + f". The method that it recommends ({instead.label}) gives {case.text(instead)}{case.unit}."
+        + f". The method that it recommends ({instead.label}) gives {case.quoted(instead)}."
         + " The estimate above lies outside that interval."
         * is_far_off(answer.method, answer.result.estimate, instead)
     )

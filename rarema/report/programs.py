@@ -24,10 +24,10 @@ def programs(case: Case) -> Section:
     """Each program's result, and the conventions that lead to it."""
     steps = walks(case)
     steps = steps.assign(text=[case.text(row) for row in steps.itertuples()])
-    ours = steps["text"].iloc[0]
+    ours = case.quoted(steps.iloc[0])
     parts: list[Block | str] = [
         "A referee may run these counts through another program. rarema's Mantel-Haenszel result, on the "
-        f"raw counts, is {ours}{case.unit}. The other programs were emulated, with their default "
+        f"raw counts, is {ours}. The other programs were emulated, with their default "
         "conventions, and not run."
     ]
     if case.one_outcome:

@@ -46,7 +46,7 @@ def findings(case: Case) -> list[str]:
         paragraphs.append(sentences)
     if case.subgroups:
         table = case.subgroups[case.primary.method.name]
-        each = "; ".join(f"{row.Index} {case.text(row)}{case.unit}" for row in table.itertuples())
+        each = "; ".join(f"{row.Index} {case.quoted(row)}" for row in table.itertuples())
         paragraphs.append([f"By subgroup: {each}.", checks.on_subgroups(case)])
     if (fit := case.regression) is not None:
         terms = fit.coefficients.rename(index=fit.labels).itertuples()

@@ -295,6 +295,11 @@ def test_the_recommended_methods_get_every_replication_on_the_book_s_data(datase
         assert wanted <= full
 
 
+def test_an_undefined_difference_has_no_unit():
+    assert "on the raw counts, is undefined. " in said(programs.programs(case_of([(0, 0, 0, 0)], "RD")))
+    assert ") per 1,000. The other" in said(programs.programs(case_of(FEWER, "RD")))
+
+
 def test_the_programs_section_knows_revman_on_the_web():
     text = said(programs.programs(case_of("perinatal")))
     assert "RevMan on the web has also offered REML" in text
