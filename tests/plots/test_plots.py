@@ -144,8 +144,10 @@ def test_labels_stay_text_in_every_format():
     assert {*AWKWARD[:6], "bell"} <= set(ElementTree.fromstring(file.getvalue()).itertext())
 
 
-def test_every_catalog_method_has_a_look_of_its_own():
-    for names in (rm.catalog.METHODS, rm.catalog.TESTS):
+@pytest.mark.parametrize("measure", ["OR", "RR", "RD", "IRR", "IRD"])
+def test_methods_that_can_meet_in_a_figure_differ_in_look(measure):
+    for among in (rm.catalog.METHODS, rm.catalog.TESTS):
+        names = [name for name, method in among.items() if measure in method.measures]
         looks = {tuple(plots.method_style(name).values()) for name in names}
         assert len(looks) == len(names)
 
