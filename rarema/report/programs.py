@@ -24,24 +24,23 @@ def programs(case: Case) -> Section:
     """Each program's result, and the conventions that lead to it."""
     steps = walks(case)
     steps = steps.assign(text=[case.text(row) for row in steps.itertuples()])
-    ours = steps["text"].iloc[0]
+    ours = case.quoted(steps.iloc[0])
     parts: list[Block | str] = [
         "A referee may run these counts through another program. rarema's Mantel-Haenszel result, on the "
-        f"raw counts, is {ours}{case.unit}. The other programs were emulated, with their default "
+        f"raw counts, is {ours}. The other programs were emulated, with their default "
         "conventions, and not run."
     ]
     if case.one_outcome:
         parts.append("Every patient had the same outcome, so do not take these intervals for evidence.")
+    tables: list[Block | str] = []
     if steps["program"].nunique() == 1:
         parts.append("RevMan and metan have no Mantel-Haenszel method for rates, so only metafor is shown.")
     else:
-        parts.append(
+        tables.append(
             "RevMan on the web has also offered REML for τ², the Hartung-Knapp-Sidik-Jonkman interval and "
             "prediction intervals since January 2025. With those chosen, its random-effects result can "
-            "differ "
-            "from that of RevMan 5 below."
+            "differ from that of RevMan 5."
         )
-    tables: list[Block] = []
     for (model, rows), name in zip(
         steps.groupby("model", sort=False), ("programs", "programs-random"), strict=True
     ):

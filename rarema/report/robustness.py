@@ -40,13 +40,9 @@ def homogeneity(case: Case) -> Section:
         "Studies used": tests["n_used"].map(exact),
         "Notes": marks,
     }
-    if case.is_ratio:
-        advice = (
-            "The shaded ones count above, since they keep their level and their power when events are rare."
-        )
-    else:
-        advice = "Those for a ratio suit rare events better than this one."
-    caption = f"Tests of one common effect. {advice} I² is the share of the spread that exceeds chance."
+    caption = (
+        f"Tests of one common effect.{_which_count(case)} I² is the share of the spread that exceeds chance."
+    )
     marked = np.flatnonzero(tests["counts"] & ~tests["counts"].all()).tolist()
     fit = case.random_effects(case.studies, case.measure, **case.settings)
     return Section(
@@ -64,6 +60,14 @@ def homogeneity(case: Case) -> Section:
     )
 
 
+def _which_count(case: Case) -> str:
+    if not case.is_ratio:
+        return " Those for a ratio suit rare events better than this one." * (not case.events_are_common)
+    if case.events_are_common:
+        return " The shaded ones count above. Events are common here, so Cochran's Q is one of them."
+    return " The shaded ones count above, since they keep their level and their power when events are rare."
+
+
 def _spread(case: Case, fit: Any) -> str:
     start, tau2 = f"The random-effects model ({case.random_effects.label})", float(fit.tau2)
     if math.isnan(tau2) or case.is_blank:
@@ -71,10 +75,11 @@ def _spread(case: Case, fit: Any) -> str:
     if math.isinf(tau2):
         return f"{start} breaks down here: its variance between studies, τ², grows without bound."
     if tau2 == 0:
-        return f"{start} estimates the variance between studies, τ², as 0. That does not prove that it is 0."
-    text = f"{start} estimates the variance between studies as τ² = {plain(tau2, 2)}."
+        text = f"{start} estimates the variance between studies, τ², as 0. That does not prove that it is 0."
+    else:
+        text = f"{start} estimates the variance between studies as τ² = {plain(tau2, 2)}."
     low, high = (getattr(fit, f"prediction_{side}", math.nan) for side in ("low", "high"))
-    if not math.isnan(low):
+    if tau2 and not math.isnan(low):
         limits = formatting.limits(low, high, case.measure, case.per) + case.unit
         text += f" Its {case.level} prediction interval for the {case.name} in a new study is {limits}."
     if case.random_effects.corrects_zeros and case.tables.zero_cell.any():
@@ -94,7 +99,7 @@ def _other_priors(case: Case, fit: Any) -> Fold | None:
     }
     same = case.sides(table).nunique() == 1
     return Fold(
-        f"Under other priors, the conclusion {'stays the same' if same else 'changes'}",
+        f"Under other priors, the Bayesian conclusion {'stays the same' if same else 'changes'}",
         Table(
             "priors",
             "The shaded row has the report's priors. The others halve or double one.",
@@ -166,6 +171,11 @@ def calibration(case: Case) -> Section:
     if isinstance(results, str):
         return Section("calibration", heading, results)
     shown = results[results["method"].isin(case.worth_reading)]
+    n_skipped = len(case.comparison) - results["method"].nunique()
+    skipped = (
+        f"To save time, {formatting.counted(n_skipped, 'other method')} went untried. "
+        "rarema calibrate gives them longer."
+    )
     return Section(
         "calibration",
         heading,
@@ -173,6 +183,7 @@ def calibration(case: Case) -> Section:
         "whether it does here, trials of these sizes and risks were simulated up to "
         f"{case.replications:,} times in each of several scenarios, with a known effect.",
         checks.on_calibration(case).partition(". ")[2],
+        skipped if n_skipped else None,
         None
         if shown.empty
         else Picture(

@@ -2,6 +2,7 @@
 
 import math
 
+from rarema import catalog
 from rarema.analysis.margin import margin_test, side_to_test
 from rarema.analysis.recommendation import caveat
 from rarema.core.measures import MEASURES, no_effect
@@ -12,11 +13,13 @@ from rarema.output.formatting import counted, exact, p_equals, plain
 from rarema.plots.forest_plot import MOST_STUDIES, forest_pages
 from rarema.plots.funnel_plot import funnel
 from rarema.report.blocks import Block, Fold, Listing, Paragraph, Picture, Section, Table
+from rarema.report.checks import SIZE, judged
+from rarema.report.meaning import tail_in_words
+from rarema.report.request import is_bayesian
 from rarema.review.findings import Finding, Review
 from rarema.review.summary import arm_names, margin_in_words
 
 RESAMPLES = 1999
-_ASYMMETRY = 0.1  # The usual threshold, since the test has little power.
 
 
 def tests_small_studies(finding: Finding) -> bool:
@@ -32,11 +35,12 @@ def outcome(finding: Finding) -> Section:
     small, picture = _small_studies(finding)
     subgroups, on_subgroups = _subgroups(finding)
     points = [_absolute(finding), _margin(finding), _homogeneity(finding), subgroups, small, _absent(finding)]
+    said = {*finding.studies.origin.warnings, *finding.review.shared_notes}
     notes = [
         f"Method: {finding.method.label}.",
         *finding.result["notes"],
         *on_subgroups,
-        *(note for note in finding.studies.notes if note not in finding.studies.origin.warnings),
+        *(note for note in finding.studies.notes if note not in said),
     ]
     return Section(
         finding.anchor,
@@ -58,7 +62,31 @@ def _cautions(finding: Finding) -> list[str]:
         if asked.method or finding.uniform
         else caveat(finding.studies, asked.measure, effects=asked.effects)
     )
-    return [text for text in (*finding.studies.origin.warnings, rule) if text]
+    found = (*finding.studies.origin.warnings, _one_sided(finding), _far_off(finding), rule)
+    return [text for text in found if text]
+
+
+def _one_sided(finding: Finding) -> str:
+    estimate = finding.result["estimate"]
+    if not finding.review.is_ratio or finding.uniform or math.isnan(estimate):
+        return ""
+    if estimate in (0, math.inf):
+        return "A ratio of 0 or ∞ is the edge of the scale, not a believable size of effect."
+    return (
+        "All events fell in one arm, so the estimate and one limit come from the method's prior or its way "
+        "with zeros."
+    ) * (0 in finding.events)
+
+
+def _far_off(finding: Finding) -> str:
+    if not finding.is_far_off:
+        return ""
+    review, row = finding.review, finding.recommended
+    text = formatting.with_limits(row["estimate"], row["ci_low"], row["ci_high"], review.measure, review.per)
+    return (
+        "The estimate lies outside the interval of the method that the book recommends "
+        f"({catalog.get(row['method']).label}), which gives {text}."
+    )
 
 
 def _result(finding: Finding) -> str:
@@ -75,7 +103,8 @@ def _result(finding: Finding) -> str:
     if math.isnan(finding.side):
         return f"{name} {estimate}, with no usable interval."
     limits = formatting.limits(row["ci_low"], row["ci_high"], review.measure, review.per)
-    tests = "" if math.isnan(row["pvalue"]) else f"; {p_equals(row['pvalue'])}"
+    bayesian = is_bayesian(finding.method)
+    tests = "" if bayesian or math.isnan(row["pvalue"]) else f"; {p_equals(row['pvalue'])}"
     if review.n_tested > 1 and not math.isnan(row["qvalue"]):
         tests += "; q" + p_equals(row["qvalue"]).removeprefix("p")
     if finding.side:
@@ -87,7 +116,7 @@ def _result(finding: Finding) -> str:
         )
     else:
         meaning = f"the interval includes {exact(no_effect(review.measure))}, the value for no effect"
-    return f"{name} {estimate} ({review.level} interval {limits}{tests}): {meaning}."
+    return f"{name} {estimate} ({review.level} {'credible ' * bayesian}interval {limits}{tests}): {meaning}."
 
 
 def _exposure(amount: float, timed: bool) -> str:
@@ -156,7 +185,7 @@ def _margin(finding: Finding) -> str:
         )
     test = margin_test(finding.studies, asked.measure, asked.margin, finding.method, against, rng=asked.seed)
     effect = margin + {"less": " or more", "greater": " or less", "two-sided": ""}[against]
-    p = "one-sided " * (against != "two-sided") + p_equals(test.pvalue)
+    p = p_equals(test.pvalue) if against == "two-sided" else tail_in_words(finding.method, test.pvalue)
     return (
         f"An effect of {effect} is {'ruled out' if side else 'not ruled out'} by the {review.level} "
         f"interval ({p})."
@@ -167,7 +196,7 @@ def _homogeneity(finding: Finding) -> str:
     if (test := finding.homogeneity) is None:
         return ""
     found = f"({finding.homogeneity_test.label}, {p_equals(test.pvalue)})"
-    if test.pvalue >= 0.05:
+    if test.pvalue >= SIZE:
         return f"The studies do not clearly differ from each other {found}."
     effect = (
         "The interval takes no account of that, and is too narrow."
@@ -186,10 +215,11 @@ def _subgroups(finding: Finding) -> tuple[str, tuple[str, ...]]:
     )
     if math.isnan(test.pvalue):
         return "The subgroups cannot be compared: the notes say why.", test.notes
-    if test.pvalue >= 0.05:
-        return f"The subgroups do not clearly differ ({p_equals(test.pvalue)}).", test.notes
+    differs, p = judged(test)
+    if not differs:
+        return f"The subgroups do not clearly differ ({p}).", test.notes
     doubt = " The test assumes that the studies within each subgroup agree." * finding.disagrees
-    return f"The subgroups differ ({p_equals(test.pvalue)}).{doubt}", test.notes
+    return f"The subgroups differ ({p}).{doubt}", test.notes
 
 
 def _small_studies(finding: Finding) -> tuple[str, Picture | None]:
@@ -200,7 +230,7 @@ def _small_studies(finding: Finding) -> tuple[str, Picture | None]:
     if math.isnan(test.pvalue):
         return "", None
     found = f"(Harbord's test, {p_equals(test.pvalue)})"
-    if test.pvalue >= _ASYMMETRY:
+    if test.pvalue >= SIZE:
         return f"Small and large studies do not clearly differ {found}.", None
     picture = Picture(
         f"funnel-{finding.position + 1}",
@@ -218,8 +248,16 @@ def _small_studies(finding: Finding) -> tuple[str, Picture | None]:
 
 
 def _absent(finding: Finding) -> str:
-    names = finding.not_reported
-    return f"Not reported by {counted(len(names), 'study', 'studies')}: {'; '.join(names)}." if names else ""
+    marked = finding.studies.origin.not_reported
+    groups = {
+        "Not reported by {}": marked,
+        "The file has {} only under other outcomes": [x for x in finding.not_reported if x not in marked],
+    }
+    return " ".join(
+        f"{start.format(counted(len(names), 'study', 'studies'))}: {'; '.join(names)}."
+        for start, names in groups.items()
+        if names
+    )
 
 
 def _forest(finding: Finding) -> Block:
@@ -256,7 +294,7 @@ def guide(review: Review) -> Section | None:
         "and arm sizes: "
         "with fewer, the test can hardly tell them from chance."
     )
-    return Section("each", "Outcome by outcome", which + why * untested)
+    return Section("each", "Outcome by outcome", which + why * untested, Listing(review.shared_notes))
 
 
 def others(review: Review) -> Section | None:

@@ -16,7 +16,7 @@ from rarema.analysis.absolute import AbsoluteEffect, absolute_effect, check_base
 from rarema.analysis.discoveries import SIGNAL
 from rarema.analysis.margin import check_margin
 from rarema.analysis.outcomes import by_outcome
-from rarema.analysis.recommendation import FEW_EVENTS
+from rarema.analysis.recommendation import FEW_EVENTS, RARE
 from rarema.core.errors import InputError, check_choice
 from rarema.core.measures import MEASURES, RATES, RATIOS, no_effect
 from rarema.core.method import Method
@@ -24,11 +24,13 @@ from rarema.core.results import TestResult
 from rarema.core.studies import Studies
 from rarema.core.tables import prepare
 from rarema.output import formatting
+from rarema.report.case import TEST_FOR_COMMON_EVENTS
+from rarema.report.doubts import is_far_off
+from rarema.report.request import check_together, effects_of
 
 ALL_PLOTTED = 60
 """Up to this many outcomes, each gets a section with its forest plot."""
 _FEWEST_PLOTTED, _MOST_PLOTTED = 10, 30
-_COMMON_RISK = 0.1
 _NUMBERED = re.compile(r"(\d+)(\.\d+)+")
 
 
@@ -50,8 +52,7 @@ class Asked:
         if self.method is not None:
             serving = [name for name, method in catalog.METHODS.items() if self.measure in method.measures]
             check_choice(f"method for the {MEASURES[self.measure]}", self.method, serving)
-            if self.effects != "common":
-                raise InputError("--method and --effects both choose the method. Give one of them.")
+            check_together(catalog.get(self.method), "vary" if self.effects == "vary" else None)
         if self.baseline_risk is not None:
             check_baseline_risk(self.baseline_risk)
         if self.margin is not None:
@@ -82,13 +83,29 @@ class Review:
         self.timed = any(finding.timed for finding in self.findings)
         self.is_ratio, self.many = self.measure in RATIOS, len(self.findings) > ALL_PLOTTED
 
-    def fit(self, measure: str, method: str | None = None) -> pd.DataFrame:
+    def fit(self, measure: str, method: str | None = None, alternative: str | None = None) -> pd.DataFrame:
         asked = self.asked
         settings: dict[str, Any] = {
             "confidence_level": asked.confidence_level,
-            "alternative": asked.alternative,
+            "alternative": alternative or asked.alternative,
         }
-        return by_outcome(self.outcomes, measure, method, effects=asked.effects, rng=asked.seed, **settings)
+        varies = asked.method is not None and effects_of(catalog.get(asked.method)) == "vary"
+        effects = "vary" if varies else asked.effects
+        return by_outcome(self.outcomes, measure, method, effects=effects, rng=asked.seed, **settings)
+
+    @cached_property
+    def recommended(self) -> pd.DataFrame:
+        """The results by the book's rule, whichever method was named."""
+        return self.table if self.asked.method is None else self.fit(self.measure)
+
+    @cached_property
+    def overlooked(self) -> list["Finding"]:
+        """The outcomes that stand out in the direction in which a one-sided review does not look."""
+        if self.asked.alternative == "two-sided":
+            return []
+        both, null = self.fit(self.measure, self.asked.method, "two-sided"), no_effect(self.measure)
+        beyond = both["ci_low"] > null if self.asked.alternative == "less" else both["ci_high"] < null
+        return [self.findings[i] for i in np.flatnonzero(beyond & (both["qvalue"] <= SIGNAL))]
 
     @property
     def ratio(self) -> str:
@@ -122,6 +139,25 @@ class Review:
     def level(self) -> str:
         sides = "" if self.asked.alternative == "two-sided" else "one-sided "
         return sides + formatting.percent(self.asked.confidence_level)
+
+    @cached_property
+    def shared_notes(self) -> list[str]:
+        """What the reader noted of every one of several outcomes, such as the columns that it took."""
+        first, *others = self.outcomes.values()
+        notes = (note for note in first.notes if note not in first.origin.warnings)
+        return [note for note in notes if others and all(note in studies.notes for studies in others)]
+
+    @cached_property
+    def repeats(self) -> list["Finding"]:
+        """The numbered analyses with the counts of an earlier one, as a review has for each subgrouping."""
+        first: dict[tuple[Any, ...], Finding] = {}
+        return [
+            f
+            for f in self.findings
+            if _NUMBERED.fullmatch(f.studies.origin.analysis)
+            and sum(f.events) >= FEW_EVENTS  # A few events may fall alike by chance.
+            and first.setdefault((f.n_studies, f.events, f.sizes), f) is not f
+        ]
 
     @cached_property
     def n_tested(self) -> int:
@@ -179,6 +215,15 @@ class Finding:
     def is_signal(self) -> bool:
         return bool(self.result["qvalue"] <= SIGNAL)
 
+    @property
+    def recommended(self) -> pd.Series:
+        return self.review.recommended.iloc[self.position]
+
+    @property
+    def is_far_off(self) -> bool:
+        """Whether a named method puts the estimate outside the interval of the recommended one."""
+        return not self.uniform and is_far_off(self.method, self.result["estimate"], self.recommended)
+
     @cached_property
     def ratio(self) -> pd.Series:
         return self.review.ratios.iloc[self.position]
@@ -223,8 +268,9 @@ class Finding:
             estimate, low, high = (review.differences.iloc[self.position][name] for name in fields)
         else:  # A difference of rates is no answer to a question about a risk.
             return math.nan, math.nan, math.nan
-        # An infinite ratio is the edge of the scale, not a size of effect.
-        return math.nan if self.from_ratio and self.ratio["estimate"] == math.inf else estimate, low, high
+        # A ratio of 0 or infinity is the edge of the scale, not a size of effect.
+        on_edge = self.from_ratio and self.ratio["estimate"] in (0, math.inf)
+        return math.nan if on_edge else estimate, low, high
 
     @property
     def needed(self) -> AbsoluteEffect | None:
@@ -233,9 +279,8 @@ class Finding:
 
     @property
     def homogeneity_test(self) -> Method:
-        """The conditional test takes events for Poisson counts, so common events get Cochran's Q."""
-        common = not self.timed and sum(self.events) >= _COMMON_RISK * sum(self.sizes)
-        return catalog.get("homogeneity-cochran" if common else "homogeneity")
+        common = not self.timed and sum(self.events) >= RARE * sum(self.sizes)
+        return catalog.get(TEST_FOR_COMMON_EVENTS if common else "homogeneity")
 
     @cached_property
     def homogeneity(self) -> TestResult | None:

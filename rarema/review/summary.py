@@ -27,13 +27,43 @@ def brief(review: Review, caveats: Sequence[str] = ()) -> Section:
     if len(warnings) > _MOST_WARNINGS:
         more = counted(len(warnings) - _MOST_WARNINGS, "more warning")
         warnings[_MOST_WARNINGS:] = [f"The notes on the outcomes have {more} about the counts."]
-    points = [_arms(review), _signals(review), _margin(review), _disagreement(review), _gaps(review)]
+    points = [
+        _arms(review),
+        _signals(review),
+        _repeats(review),
+        _margin(review),
+        _disagreement(review),
+        _gaps(review),
+    ]
     return Section(
         "brief",
         "In brief",
-        Listing([*caveats, *warnings], kind="caveat"),
+        Listing([*caveats, *warnings, _named_method(review), _other_side(review)], kind="caveat"),
         Paragraph(_headline(review), "headline"),
         Listing(points, kind="points"),
+    )
+
+
+def _named_method(review: Review) -> str:
+    method = review.findings[0].method
+    if review.asked.method is None or method.sound:
+        return ""
+    text = f"The book would not rely on the method that you named ({method.label}) when events are rare."
+    if far := [f for f in review.findings if f.is_far_off]:
+        text += (
+            f" For {counted(len(far), 'outcome')} its estimate lies outside the interval of the recommended "
+            f"method{_some(far)}."
+        )
+    return text
+
+
+def _other_side(review: Review) -> str:
+    if not (found := review.overlooked):
+        return ""
+    way = "more" if review.asked.alternative == "less" else "fewer"
+    return (
+        f"This review is one-sided, so it cannot show {way} events with treatment. Without --alternative it "
+        f"shows that for {counted(len(found), 'outcome')}{_some(found)}."
     )
 
 
@@ -108,6 +138,14 @@ def _signals(review: Review) -> str:
     return text
 
 
+def _repeats(review: Review) -> str:
+    if not (found := review.repeats):
+        return ""
+    subject = "1 outcome has" if len(found) == 1 else f"{exact(len(found))} outcomes have"
+    numbers = "; ".join(f.studies.origin.analysis for f in found)
+    return f"{subject} the same totals as an earlier one, and may be no new evidence: {numbers}."
+
+
 def margin_in_words(review: Review) -> str:
     margin = review.asked.margin or 0
     if review.is_ratio:
@@ -147,8 +185,8 @@ def _gaps(review: Review) -> str:
     sentences = []
     if n := sum(bool(f.not_reported) for f in review.findings):
         sentences.append(
-            f"For {counted(n, 'outcome')}, some studies in the file give no counts. They are left out, never "
-            "taken for zeros; if they kept silent because of their result, the estimate is biased."
+            f"For {counted(n, 'outcome')}, the file has no counts from some of its studies. They are left "
+            "out, never taken for zeros; if they are missing because of their result, the estimate is biased."
         )
     if review.refused:
         sentences.append(
@@ -220,7 +258,7 @@ def _columns(review: Review, rows: list[Finding]) -> dict[str, list[tuple[str, f
     per, margin = review.absolute_per, review.asked.margin
     interval = f"({review.level}\N{NO-BREAK SPACE}CI)"
     unit = f"per {exact(per)}" + " time units" * review.in_time
-    columns = {
+    columns: dict[str, list[tuple[str, float]]] = {
         "Outcome": [(f.name + " †" * f.disagrees, i) for i, f in enumerate(rows)],
         "Studies": [(exact(f.n_studies), f.n_studies) for f in rows],
         "Patients": [figure(f.patients, exact(f.patients)) for f in rows],

@@ -14,7 +14,7 @@ from rarema.report.blocks import Fold, Picture, Table
 from rarema.report.case import Case
 from rarema.simulation.calibration import run
 from tests.report.helpers import case_of, said
-from tests.report.test_sentences import APART, FEWER, LEVEL, NONE, ONE_ARM, STEADY, plain, swapped
+from tests.report.test_sentences import APART, FEWER, LEVEL, NONE, ONE_ARM, STEADY, plain, simulated, swapped
 
 AGES = ["adults", "adults", "elderly", "elderly"]
 ZERO_ARM = [
@@ -37,7 +37,7 @@ BLANKS = [
 
 @pytest.fixture(autouse=True)
 def no_drawing(monkeypatch):
-    for name in ("methods", "intervals", "funnel", "cumulative"):
+    for name in ("methods", "intervals", "funnel", "cumulative", "calibration"):
         monkeypatch.setattr(plots, name, lambda *_, **__: None)
 
 
@@ -183,6 +183,15 @@ def test_the_methods_worth_reading_come_first_and_the_rest_are_folded():
     assert {shown.rows[i][0] for i in shown.marked} == {"Mantel-Haenszel", "Bayesian"}
 
 
+def test_the_table_of_methods_explains_only_what_it_has():
+    ratio, difference = (evidence.methods(case_of(LEVEL, x, effects="vary")) for x in ("OR", "RD"))
+    assert "logarithm of the odds ratio. A Bayesian row has a credible interval" in said(ratio)
+    assert "may vary between studies, the book accepts only one method on these data." in said(ratio)
+    shown, folded = (block.caption for block in difference.walk() if isinstance(block, Table))
+    assert shown == "The same, with the two answers shaded."
+    assert folded.endswith("of the risk difference, not multiplied by 1,000.")
+
+
 def test_a_new_catalog_entry_shows_up_with_its_citation(monkeypatch):
     new = replace(
         rm.catalog.get("peto"), name="new", label="Novel", wording="a novel way [@sato1989, absent]"
@@ -221,9 +230,14 @@ def test_references_are_numbered_once_and_written_out():
         (LEVEL, {"method": "inverse-variance-dl"}, "τ², as 0. That does not prove that it is 0."),
         ("perinatal", {"method": "hypergeometric-normal"}, "τ², grows without bound."),
         (APART + ONE_ARM, {"method": "inverse-variance-dl"}, "It replaces zero counts"),
-        (STEADY, {}, "Under other priors, the conclusion stays the same"),
-        (STEADY[:2], {}, "Under other priors, the conclusion changes"),
+        (ONE_ARM, {"measure": "RD"}, "That does not prove that it is 0. It replaces zero counts"),
+        (STEADY, {}, "Under other priors, the Bayesian conclusion stays the same"),
+        (STEADY[:2], {}, "Under other priors, the Bayesian conclusion changes"),
         (FEWER, {}, "That cannot be tested on these data."),
+        (LEVEL, {}, "Events are common here, so Cochran's Q is one of them."),
+        (LEVEL, {"measure": "RD"}, "Tests of one common effect. I² is"),
+        (ZERO_ARM, {}, "keep their level and their power when events are rare."),
+        (ZERO_ARM, {"measure": "RD"}, "Those for a ratio suit rare events better"),
     ],
 )
 def test_how_much_the_effect_varies(rows, options, expected):
@@ -250,6 +264,15 @@ def test_why_there_is_no_calibration(monkeypatch):
     assert "skipped, as too costly" in said(robustness.calibration(case_of(ONE_ARM, replications=100)))
 
 
+@pytest.mark.parametrize("n_skipped", [0, 3])
+def test_the_calibration_says_how_many_methods_it_did_not_try(n_skipped):
+    case = case_of(LEVEL, "RD")
+    simulated(case, **dict.fromkeys(case.comparison.index[n_skipped:], [(0.96, 0, "holds")] * 2))
+    case.calibration.attrs = {"verdict": (), "notes": ()}
+    found = re.findall(r"(\d+) other methods went untried", said(robustness.calibration(case)))
+    assert found == ["3"] * bool(n_skipped)
+
+
 @pytest.mark.parametrize("dataset", rm.list_datasets())
 def test_the_recommended_methods_get_every_replication_on_the_book_s_data(dataset, monkeypatch):
     class Planned(Exception):
@@ -270,6 +293,11 @@ def test_the_recommended_methods_get_every_replication_on_the_book_s_data(datase
             getattr(m, "name", m) for x in caught.value.args[0] if x.n_replications == 2000 for m in x.methods
         }
         assert wanted <= full
+
+
+def test_an_undefined_difference_has_no_unit():
+    assert "on the raw counts, is undefined. " in said(programs.programs(case_of([(0, 0, 0, 0)], "RD")))
+    assert ") per 1,000. The other" in said(programs.programs(case_of(FEWER, "RD")))
 
 
 def test_the_programs_section_knows_revman_on_the_web():

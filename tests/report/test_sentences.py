@@ -61,7 +61,9 @@ def test_the_report_opens_with_what_was_read_and_two_answers(rosiglitazone):
     common, vary = (said(part) for part in section.parts if isinstance(part, Card))
     assert common.startswith("If the studies share one effect Odds ratio 1.28 (95% CI 1.01 to 1.62)")
     # exp(0.275), exp(−0.010) and exp(0.606), from a plain grid.
-    assert vary.startswith("If the effect may vary between studies Odds ratio 1.32 (95% CI 0.99 to 1.83)")
+    assert vary.startswith(
+        "If the effect may vary between studies Odds ratio 1.32 (95% credible interval 0.99 to 1.83)"
+    )
     assert ("Primary analysis" in common, "Second analysis" in vary) == (True, True)
 
 
@@ -88,8 +90,8 @@ def test_the_opening_has_the_arms_the_warnings_and_what_was_left_out():
     origin = Origin("Death", "Alphamab", "Placebo", "", ("D",), ("Left out: D.",), ("Counted twice.",))
     case = case_of(LEVEL, origin=origin)
     assert said(answer.answer(case)).startswith(
-        'The answer Counted twice. 2 studies of "Death". Treated ("Alphamab"): 50 events in 500 patients. '
-        'Control ("Placebo"): 50 events in 500 patients. '
+        'The answer Counted twice. 2 studies of the outcome "Death". '
+        'Treated ("Alphamab"): 50 events in 500 patients. Control ("Placebo"): 50 events in 500 patients. '
         "All of the studies had events in both arms. Left out: D."
     )
     assert "We left out 1 study that did not report the outcome" in said(manuscript.manuscript(case))
@@ -195,6 +197,10 @@ def test_the_effect_for_a_thousand_patients(rows, options, expected):
     assert meaning.as_a_difference(case) == ""
 
 
+def test_an_unbounded_change_has_its_direction():
+    assert meaning._range(-np.inf, np.inf) == "from any number fewer to any number more"
+
+
 @pytest.mark.parametrize(
     ("measure", "method"), [("OR", None), ("OR", "inverse-variance"), ("RD", "mantel-haenszel"), ("RD", None)]
 )
@@ -239,6 +245,16 @@ def test_a_margin_is_ruled_out_or_not(options, expected):
         True,
         options in ({"margin": 0.7}, {"alternative": "greater"}),
     )
+
+
+@pytest.mark.parametrize("measure", ["OR", "RR", "IRR"])
+def test_a_bayesian_margin_has_a_probability_and_no_p_value(measure):
+    case = case_of(LEVEL, measure, effects="vary", margin=1.3, alternative="less")
+    chance = case.primary.method(case.studies, measure).probability_above(1.3)
+    assert words(meaning.on_margin, case).endswith(
+        f"(posterior probability of such an effect = {chance:.2f})."
+    )
+    assert "one-sided p" in words(meaning.on_margin, case, "common")
 
 
 def test_no_margin_is_ruled_out_unasked_or_by_a_prior():
@@ -289,8 +305,10 @@ def test_a_warning_stands_beside_the_number(rows, options, expected):
 
 
 def test_sound_answers_get_no_warning(rosiglitazone):
-    for case in (rosiglitazone, case_of(STEADY)):
-        assert [doubts.about_answer(case, each) for each in case.answers.values()] == [[], []]
+    case = case_of(STEADY)
+    assert [doubts.about_answer(case, each) for each in case.answers.values()] == [[], []]
+    assert words(doubts.about_answer, rosiglitazone, "common") == ""
+    assert words(doubts.about_answer, rosiglitazone, "vary").startswith("With so many studies")
 
 
 def test_the_book_s_own_doubt_and_a_failed_fit_are_passed_on(monkeypatch):
@@ -307,6 +325,7 @@ def test_the_book_s_own_doubt_and_a_failed_fit_are_passed_on(monkeypatch):
 def test_peto_far_off_is_marked_wherever_it_stands():
     case = case_of([(8, 50, 10, 1000), (6, 40, 9, 900)], method="peto")
     assert "7,327" in words(meaning.headline, case)
+    assert "far from the conditional estimate, 18.05" in said(answer.answer(case))
     assert "The estimate above lies outside that interval" in words(doubts.about_answer, case)
     assert "outside the recommended interval" in doubts.about_method(case, "peto")
     assert doubts.about_method(case_of("magnesium"), "bootstrap") == ""
@@ -355,9 +374,12 @@ def test_the_two_answers_are_compared(rosiglitazone):
 @pytest.mark.parametrize(
     ("rows", "measure", "expected"),
     [
-        (APART, "RR", "The studies may not share one effect: 3 of 3 tests found"),
+        (APART, "RR", "The studies may not share one effect: 4 of 4 tests found"),
         (APART, "RD", "The studies may not share one effect: the one test that applies found"),
-        (LEVEL, "OR", "None of 3 tests finds"),
+        (LEVEL, "OR", "None of 4 tests finds"),
+        ([(3, 300, 3, 300), (2, 200, 2, 200)], "OR", "None of 3 tests finds"),
+        # Odds ratios of 1/6 and 1: Q is 11.9 on 1 degree of freedom, which the Poisson tests overlook.
+        ([(60, 100, 90, 100), (75, 100, 75, 100)], "OR", "The studies may not share one effect: 1 of 4"),
         (LEVEL, "RD", "The one test that applies does not find"),
         ([*FEWER, *NONE], "OR", "Whether the studies agree cannot be tested"),
     ],

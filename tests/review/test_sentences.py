@@ -1,5 +1,7 @@
 """Each way in which the review's sentences can come out."""
 
+from types import SimpleNamespace
+
 import pytest
 
 import rarema as rm
@@ -17,6 +19,7 @@ NONE = rm.Studies([0, 0], 500, [0, 0], 500)
 ALL = rm.Studies([5], 5, [5], 5)
 ONE_ARM = rm.Studies([6, 5], 500, [0, 0], 500)
 MIXED = rm.Studies([30, 3], 500, [5, 30], 500, subgroups=["adults", "children"])
+PETO_FAR_OFF = rm.Studies([8, 6], [50, 40], [10, 9], [1000, 900])
 RATES = rm.load_dataset("crbsi")
 
 
@@ -73,7 +76,7 @@ def without_forest_plots(monkeypatch):
         ),
         ([MIXED], {}, "For 1 outcome, marked †, the studies differ"),
         ([MIXED] * 20, {}, "Chance alone would mark about 1."),
-        ([FEWER, WEAK], {}, "For 1 outcome, some studies in the file give no counts."),
+        ([FEWER, WEAK], {}, "For 1 outcome, the file has no counts from some of its studies."),
         ([FEWER, RATES], {}, "1 further outcome could not be analysed"),
         ([like(FEWER, origin=Origin(treated="Drug", control="Placebo"))], {}, "Treated is “Drug”"),
         ([like(FEWER, origin=Origin(treated="Drug", control="Placebo")), MORE], {}, "names differ"),
@@ -105,6 +108,11 @@ def test_the_opening(outcomes, asked, expected):
         ),
         (FEWER, {"measure": "IRR"}, "treatment means 30 fewer"),
         (MORE, {"measure": "RD"}, "by the pooled risk difference, treatment means 30 more"),
+        (FEWER, {}, "): fewer events with treatment. "),
+        (MORE, {}, "): more events with treatment. "),
+        (MORE, {"alternative": "less", "measure": "IRR"}, "(from 15 fewer to"),
+        (RATES, {"alternative": "greater", "measure": "IRR"}, "to any number more)"),
+        (RATES, {"alternative": "less", "measure": "IRD"}, "(from any number fewer to"),
         (ALIKE, {}, "the interval includes 1, the value for no effect"),
         (ALIKE, {}, "treatment means no change"),
         (NONE, {}, "No patient had the event"),
@@ -135,6 +143,13 @@ def test_the_opening(outcomes, asked, expected):
         (MIXED, {}, "takes no account of that, and is too narrow"),
         (MIXED, {"effects": "vary"}, "The method allows for that."),
         (MIXED, {}, "The subgroups differ (p < 0.0001). The test assumes"),
+        (
+            rm.Studies([100, 100, 140, 140], 1000, [200] * 4, 1000, subgroups=list("aabb")),
+            {"effects": "vary"},
+            "with the error in τ² allowed for).",
+        ),
+        (FEWER, {"effects": "vary"}, "(95% credible interval"),
+        (ALIKE, {"effects": "vary", "margin": 1.3}, "(posterior probability of such an effect = 0."),
         (like(FEWER, subgroups=["a", "b"]), {}, "The subgroups do not clearly differ"),
         (like(NONE, subgroups=["a", "b"]), {}, "The subgroups cannot be compared"),
         (like(FEWER, labels=["Oslo", "Oslo"]), {}, "1 study, in 2 rows, had 15 events in 1,000 patients"),
@@ -146,6 +161,78 @@ def test_the_opening(outcomes, asked, expected):
 )
 def test_an_outcome_s_section(studies, asked, expected):
     assert expected in text(details.outcome(review_of(studies, **asked).findings[0]))
+
+
+@pytest.mark.parametrize(
+    ("studies", "asked", "expected"),
+    [
+        (FEWER, {}, ""),
+        (NONE, {"effects": "vary"}, ""),
+        (ONE_ARM, {"measure": "RD"}, ""),
+        (ONE_ARM, {}, "edge of the scale"),
+        (ONE_ARM.swap_arms(), {}, "edge of the scale"),
+        (ONE_ARM, {"method": "bayes", "effects": "vary"}, "come from the method's prior"),
+        (PETO_FAR_OFF, {"method": "peto"}, "(Mantel-Haenszel), which gives 18.24 (8.81 to 37.76)."),
+    ],
+)
+def test_a_warning_stands_above_a_number_that_should_not_be_believed(studies, asked, expected):
+    first = details.outcome(review_of(studies, **asked).findings[0]).parts[0]
+    assert (first.kind == "caveat", expected in text(first)) == (bool(expected), True)
+
+
+@pytest.mark.parametrize(
+    ("pvalue", "expected"), [(0.04, "give lower estimates"), (0.07, "do not clearly differ")]
+)
+def test_small_studies_are_judged_at_the_report_s_level(pvalue, expected, monkeypatch):
+    found = SimpleNamespace(pvalue=pvalue, coefficient=-1)
+    monkeypatch.setattr(details, "small_study_test", lambda *_, **__: found)
+    monkeypatch.setattr(details, "funnel", lambda *_, **__: None)
+    assert expected in details._small_studies(review_of(rm.load_dataset("catheters")).findings[0])[0]
+
+
+def test_an_interval_that_excludes_no_effect_may_be_chance_among_many():
+    review = review_of(rm.Studies([13], 500, [27], 500), FEWER, *[rm.Studies([90], 500, [90], 500)] * 5)
+    weak, strong = (text(details.outcome(finding)) for finding in review.findings[:2])
+    assert "fewer events with treatment, though among so many outcomes it may be chance." in weak
+    assert "may be chance" not in strong
+
+
+@pytest.mark.parametrize(
+    ("outcomes", "alternative", "expected"),
+    [
+        (
+            [FEWER, MORE],
+            "less",
+            "more events with treatment. Without --alternative it shows that for 1 outcome: B.",
+        ),
+        (
+            [FEWER, MORE],
+            "greater",
+            "fewer events with treatment. Without --alternative it shows that for 1 outcome: A.",
+        ),
+        ([FEWER, ALIKE], "less", ""),
+        ([FEWER, MORE], "two-sided", ""),
+    ],
+)
+def test_a_one_sided_review_hides_no_effect_on_the_other_side(outcomes, alternative, expected):
+    words = text(summary.brief(review_of(*outcomes, alternative=alternative, margin=1.3)))
+    assert (expected in words, "review is one-sided" in words) == (True, bool(expected))
+
+
+def test_the_opening_doubts_a_named_method_only_if_the_book_does():
+    assert (
+        "(Peto) when events are rare. For 1 outcome its estimate lies outside the interval of the "
+        "recommended method: B." in text(summary.brief(review_of(ALIKE, PETO_FAR_OFF, method="peto")))
+    )
+    assert "are rare. One outcome" in text(summary.brief(review_of(ALIKE, method="peto")))
+    assert "would not rely" not in text(summary.brief(review_of(ALIKE, method="firth")))
+
+
+def test_a_ratio_of_zero_gives_no_estimate_of_the_difference():
+    review = review_of(ONE_ARM.swap_arms())
+    assert "the data allow anything from 11 fewer to" in text(details.outcome(review.findings[0]))
+    row = summary.summary_of_findings(review).parts[0].rows[0]
+    assert (row[6][:7], row[7]) == ("(−11 to", "–")
 
 
 def test_the_table_has_the_hand_computed_row_and_marks_a_pooled_difference():
@@ -180,8 +267,43 @@ def test_a_study_is_missed_only_within_its_comparison_and_only_if_labels_recur()
         ("1.2 B", ["Rome"]),
         ("2.1 C", []),
     ]
+    section = text(details.outcome(review.findings[0]))
+    assert "The file has 1 study only under other outcomes: Bern." in section
+    assert "Not reported" not in section
     rows = review_of(numbered("", "Row 1", "Row 2"), numbered("", "Row 3", "Row 4"))
     assert [f.not_reported for f in rows.findings] == [[], []]
+
+
+@pytest.mark.parametrize(
+    ("outcomes", "expected"),
+    [
+        (
+            [FEWER, MORE, FEWER],
+            "1 outcome has the same totals as an earlier one, and may be no new evidence: 1.3.",
+        ),
+        (
+            [FEWER] * 3,
+            "2 outcomes have the same totals as an earlier one, and may be no new evidence: 1.2; 1.3.",
+        ),
+        ([ALIKE, ALIKE], ""),
+    ],
+)
+def test_an_analysis_that_repeats_another_is_pointed_out(outcomes, expected):
+    numbered = (like(x, origin=Origin(analysis=f"1.{i}")) for i, x in enumerate(outcomes, 1))
+    assert summary._repeats(review_of(*numbered)) == expected
+    assert summary._repeats(review_of(*outcomes)) == ""
+
+
+def test_a_note_on_all_outcomes_stands_once():
+    review = review_of(like(FEWER, notes=["Both.", "First."]), like(MORE, notes=["Both."]))
+    guide, first = text(details.guide(review)), text(details.outcome(review.findings[0]))
+    assert [note in words for words in (guide, first) for note in ("Both.", "First.")] == [
+        True,
+        False,
+        False,
+        True,
+    ]
+    assert "Both." in text(details.outcome(review_of(like(MORE, notes=["Both."])).findings[0]))
 
 
 @pytest.mark.parametrize(("n_signals", "n_plotted"), [(0, 10), (15, 15), (40, 30)])
@@ -219,5 +341,7 @@ def test_the_methods_paragraph_says_only_what_was_done():
     ):
         assert words in full
         assert words not in plain
+    assert "replaces each zero count" in text(manuscript(review_of(ONE_ARM, method="median-unbiased")))
+    assert "replaces" not in plain + full
     assert "fixed rule" in plain
     assert "fixed rule" not in full
