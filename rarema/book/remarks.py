@@ -13,6 +13,7 @@ from rarema.book.words import as_text, number
 from rarema.core.measures import MEASURES, RATIOS, no_effect, to_analysis_scale
 from rarema.core.results import Estimate, TestResult
 from rarema.core.studies import Studies
+from rarema.methods.homogeneity.testing import homogeneity_test
 from rarema.methods.inverse_variance.estimator import InverseVarianceEstimate
 from rarema.numerics.arrays import Array
 from rarema.output.formatting import counted, effect, joined, limits, p_equals, with_limits
@@ -20,6 +21,7 @@ from rarema.output.formatting import counted, effect, joined, limits, p_equals, 
 _CLOSE = 1.1  # Two ratios, or two widths, that differ by less than this factor are much the same.
 _COMMON = 0.1  # Above this risk, a Poisson variance is too large by more than a ninth.
 _ENOUGH = 500  # Replications that give a coverage of 95% a standard error of one point.
+_WELL_FILLED = 10  # Events in an arm from which the χ² reference held its level in our simulations.
 _FEW_STUDIES = 10  # With fewer, a bootstrap of a plain mean covers less than 90% of the time.
 
 
@@ -152,6 +154,15 @@ def zero_cells(studies: Studies) -> str:
     return f"**Do not rely on this.** It needed a continuity correction in {_studies(corrected)}."
 
 
+def full_arms(studies: Studies) -> str:
+    """The zero cells that a count of the studies without events overlooks."""
+    arms = (studies.events_treated, studies.n_treated), (studies.events_control, studies.n_control)
+    full = np.any([(events == size) & (size > 0) for events, size in arms], axis=0).sum()
+    if not full:
+        return ""
+    return f"In {_studies(full)}, every patient of an arm had the event, which makes a zero cell too."
+
+
 def invented(real: float, added: float) -> str:
     """How much of the evidence a continuity correction has supplied."""
     if not added:
@@ -237,6 +248,23 @@ def verdicts(tests: Mapping[str, TestResult]) -> str:
     if yes:
         return f"At the 5% level, heterogeneity is found by {yes}."
     return f"At the 5% level, heterogeneity is not found by {no}. That does not show that there is none."
+
+
+def recommended_test(studies: Studies) -> str:
+    """The test of homogeneity that suits these counts, and its p-value."""
+    arms = np.array([studies.events_treated, studies.events_control])
+    if np.mean(arms < _WELL_FILLED) > 0.5:
+        test = homogeneity_test(studies, "bootstrap", rng=1)
+        advice = f"Most arms have fewer than {_WELL_FILLED} events, so use the bootstrap of the next chapter"
+    elif poisson_fit(studies):
+        test = homogeneity_test(studies, "breslow-day")
+        advice = "The event is common, so use the Breslow-Day test, below"
+    else:
+        test = homogeneity_test(studies)
+        advice = "The counts are large enough for the conditional χ² as it stands"
+    if np.isnan(test.pvalue):
+        return ""
+    return f"**What to report.** {advice}: {p_equals(test.pvalue)}. Do not let it choose your model."
 
 
 def largest_term(z: Array, labels: Sequence[str]) -> str:

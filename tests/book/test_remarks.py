@@ -5,6 +5,7 @@ import pytest
 
 import rarema as rm
 from rarema.book import remarks
+from rarema.output.formatting import p_equals
 
 NAN, INF = np.nan, np.inf
 
@@ -284,3 +285,31 @@ def test_the_recommended_analysis_is_named_with_its_result(name, method, expecte
     text = remarks.recommended(rm.load_dataset(name), "OR")
     assert method in text
     check(text, expected)
+
+
+@pytest.mark.parametrize(
+    ("treated", "size", "expected"),
+    [([30, 5], [30, 40], "In 1 study, every patient"), ([0, 5], [30, 40], ""), ([0, 5], [0, 40], "")],
+)
+def test_full_arms(treated, size, expected):
+    check(remarks.full_arms(rm.Studies(treated, size, [3, 4], 50)), expected)
+
+
+@pytest.mark.parametrize(
+    ("treated", "control", "size", "method", "expected"),
+    [
+        ([0, 6], [5, 2], 100, "bootstrap", "fewer than 10 events, so use the bootstrap"),
+        ([40, 60], [50, 30], 100, "breslow-day", "use the Breslow-Day test"),
+        ([40, 60], [50, 30], 10_000, "conditional", "conditional χ² as it stands"),
+    ],
+)
+def test_the_recommended_test_follows_the_counts(treated, control, size, method, expected):
+    studies = rm.Studies(treated, size, control, size)
+    text = remarks.recommended_test(studies)
+    check(text, expected)
+    assert p_equals(rm.homogeneity_test(studies, method, rng=1).pvalue) in text
+
+
+@pytest.mark.parametrize(("treated", "control"), [([0, 0], [2, 3]), ([0, 0], [0, 0]), ([40], [50])])
+def test_no_test_is_recommended_where_there_is_nothing_to_test(treated, control):
+    check(remarks.recommended_test(rm.Studies(treated, 100, control, 100)), "")
