@@ -32,7 +32,7 @@ def weights_follow_results(y: Array, w: Array, chance: Array, truth: float) -> F
     figure, ax = plots.subplots(height=3.4)
     likely, mean = chance > 2e-4, np.average(y, weights=w * chance)
     ax.scatter(np.exp(y[likely]), w[likely], s=4000 * chance[likely], color=_NORMAL, alpha=0.6, linewidth=0)
-    for value, label, style in ((truth, "True odds ratio", "-"), (np.exp(mean), "Weighted mean", "--")):
+    for value, label, style in ((truth, "True odds ratio", "--"), (np.exp(mean), "Weighted mean", "-")):
         ax.axvline(value, color=PALETTE["black"], linestyle=style, linewidth=1, label=label)
     plots.log_axis(ax, "x")
     ax.set(xlabel="The trial's estimate of the odds ratio", ylabel="The trial's weight, 1/v", ylim=(0, None))
