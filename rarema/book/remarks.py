@@ -157,7 +157,7 @@ def zero_cells(studies: Studies) -> str:
 def full_arms(studies: Studies) -> str:
     """The zero cells that a count of the studies without events overlooks."""
     arms = (studies.events_treated, studies.n_treated), (studies.events_control, studies.n_control)
-    full = np.any([(events == size) & (size > 0) for events, size in arms], axis=0).sum()
+    full = np.any([(events == size) & (events > 0) for events, size in arms], axis=0).sum()
     if not full:
         return ""
     return f"In {_studies(full)}, every patient of an arm had the event, which makes a zero cell too."
@@ -199,7 +199,7 @@ def double_zeros(studies: Studies, kept: Estimate, dropped: Estimate) -> str:
 
 def poisson_fit(studies: Studies) -> str:
     """A warning where arm sizes stand in for person-time although the event is common."""
-    if studies.has_times:
+    if studies.has_times or studies.n_treated is None or studies.n_control is None:
         return ""
     risk = (studies.events_treated + studies.events_control).sum() / (
         studies.n_treated + studies.n_control
