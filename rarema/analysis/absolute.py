@@ -153,8 +153,9 @@ def absolute_effect(result: Estimate | Any, baseline_risk: ArrayLike) -> Absolut
         "ci_high": high,
         "pvalue": kept["pvalue"] + 0 * p0,
     }
+    shared: dict[str, Any] = kept | own | ({} if measure == "RD" else {"se": np.nan, "tau2": np.nan})
     return AbsoluteEffect(
-        **kept | own | ({} if measure == "RD" else {"se": np.nan, "tau2": np.nan}),
+        **shared,
         baseline_risk=p0,
         nnt=_needed(np.abs(estimate)),
         nnt_low=_needed(far),

@@ -170,7 +170,8 @@ def by_subgroup(
     results, used, remarks = [], [], []
     for rows in groups.values():
         part = studies.select(rows)
-        result, chosen, remark = fit(part, measure, **options), fit, ()
+        result, chosen = fit(part, measure, **options), fit
+        remark: tuple[str, ...] = ()
         if isinstance(result, Estimate) and not result.ci_low < result.ci_high:
             other = catalog.get(primary_method(part, measure).method)
             instead = other(part, measure, **level)

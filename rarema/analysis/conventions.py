@@ -82,7 +82,7 @@ def _metafor(measure: str, random: bool) -> _Changes:
     if measure == "RD":
         return [("A Wald interval with Sato's variance", {"interval": "sato"})]
     if measure in RATIOS:
-        return [("The same, but a ratio of 0 or infinity is given as NA", {"extreme_ratios": False})]
+        return [("The raw counts, but a ratio of 0 or infinity is given as NA", {"extreme_ratios": False})]
     return [("No change: the raw counts, and the same interval", {})]
 
 

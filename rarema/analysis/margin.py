@@ -45,7 +45,7 @@ def check_margin(margin: float, measure: str) -> None:
     check_choice("measure", measure, MEASURES)
     lowest, highest = possible_range(measure)
     if isinstance(margin, bool) or not isinstance(margin, Real) or not lowest < margin < highest:
-        allowed = {0: "a number above 0, such as 1.3", -1: "a number between −1 and 1, such as 0.01"}
+        allowed = {0.0: "a number above 0, such as 1.3", -1.0: "a number between −1 and 1, such as 0.01"}
         raise InputError(
             f"A margin for the {MEASURES[measure]} must be {allowed.get(lowest, 'a finite number')}, "
             f"not {margin!r}."

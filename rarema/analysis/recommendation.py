@@ -3,6 +3,7 @@
 The evidence is the study "scoreboard". `tests/papers/test_scoreboard.py` holds the rule to it.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -163,10 +164,11 @@ class _Gathered(Notes):
     def __init__(self, parts: list[tuple[Array, Estimate]]) -> None:
         self._parts = parts
 
-    def render(self, batch_shape: tuple[int, ...]) -> Any:
+    def render(self, batch_shape: tuple[int, ...], labels: Sequence[Sequence[str]] | None = None) -> Any:
         texts = np.empty(batch_shape, dtype=object)
         for members, fit in self._parts:
-            texts[members] = fit.notes
+            own = labels and [labels[i] for i in np.flatnonzero(members).tolist()]
+            texts[members] = fit._notes.render(np.shape(fit.pvalue), own)
         return texts
 
 

@@ -37,12 +37,12 @@ def describe(figure: Figure) -> str:
 
 
 def _panel(ax: Axes, name: str) -> Iterator[str]:
-    titles = [ax.get_title(side) for side in ("left", "center", "right")]  # type: ignore[arg-type]
+    titles = [ax.get_title(side) for side in ("left", "center", "right")]
     yield " ".join(filter(None, [f"Panel {name}", *titles]))
     yield f"x: {_axis(ax.xaxis, ax.get_xlim())}"
     yield f"y: {_axis(ax.yaxis, ax.get_ylim())}"
     yield from _words(ax.texts, ax)
-    series = defaultdict(list)
+    series: dict[str, list[Array]] = defaultdict(list)
     for artist in ax.get_children():
         if isinstance(artist, Legend):
             yield _legend(artist)
@@ -122,6 +122,6 @@ def _in_panel(points: Any, transform: Any, ax: Axes) -> Array:
 
 def _checksum(parts: list[Array], decimals: int) -> str:
     """How many numbers, and their sum under weights that never repeat, so that their order counts too."""
-    values = np.nan_to_num(np.concatenate([np.ravel(part) for part in parts] or [[]]), nan=-2)
+    values = np.nan_to_num(np.concatenate([np.ravel(part) for part in parts] or [np.empty(0)]), nan=-2)
     weights = 0.5 + np.arange(1, values.size + 1) * _GOLDEN % 1
     return f"{values.size} numbers, {round(float(weights @ values), decimals) + 0.0:.{decimals}f}"

@@ -44,7 +44,7 @@ def load_dataset(name: str) -> Studies:
     with (DATA / "trials" / f"{name}.csv").open(encoding="utf-8", newline="") as file:
         columns = {head: values for head, *values in zip(*csv.reader(file), strict=True)}
     labels = columns.pop("study")
-    counts = {head: columns.pop(head) for head in COLUMNS if head in columns}
+    counts: dict[str, Any] = {head: columns.pop(head) for head in COLUMNS if head in columns}
     covariates = {head: _typed(values) for head, values in columns.items()}
     return Studies(labels=labels, covariates=covariates, notes=_CAVEATS.get(name, ()), **counts)
 

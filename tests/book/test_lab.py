@@ -140,7 +140,7 @@ def test_a_chapter_opens_and_runs_in_jupyterlab(chromium, server, tmp_path):  # 
         context.set_default_timeout(patience["timeout"])
         page = context.new_page()
         page.goto(f"{home}lab/tree/{CHAPTER}.ipynb?token={token}")
-        page.locator(".jp-Notebook-ExecutionIndicator[data-status='idle']").wait_for()
+        expect(page.locator("#jp-main-statusbar")).to_contain_text("| Idle", **patience)
         page.get_by_role("menuitem", name="Run", exact=True).click()
         page.locator(".lm-Menu [data-command='runmenu:run-all']").click()
         shown = page.locator(".jp-Notebook:visible")

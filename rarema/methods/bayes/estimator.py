@@ -301,7 +301,7 @@ def _model(tables: Tables, priors: Priors) -> tuple[Model, Array]:
     """The model, in which a member that is skipped has no events; and the mask of those."""
     tables = _conditional(tables)
     fewest, most = support(tables)
-    skipped = (most - fewest > _MOST_TABLES).any(axis=-1) & (tables.measure == "OR")
+    skipped = np.asarray((most - fewest > _MOST_TABLES).any(axis=-1) & (tables.measure == "OR"))
     kept = ~skipped[..., None]
     return Model(replace(tables, a=tables.a * kept, c=tables.c * kept).flat(), priors), skipped
 

@@ -68,7 +68,8 @@ def likely_compact(t: Tables) -> Array:
 
 def _information(t: Tables) -> Array:
     """Roughly, one over the variance of each study's log ratio."""
-    return 1 / sum(1 / (cell + 0.5) for cell in ((t.a, t.c) if t.measure == "IRR" else (t.a, t.b, t.c, t.d)))
+    cells = (t.a, t.c) if t.measure == "IRR" else (t.a, t.b, t.c, t.d)
+    return np.reciprocal(sum(1 / (cell + 0.5) for cell in cells))
 
 
 def log_likelihood(t: Tables, lattice: Lattice) -> Array:

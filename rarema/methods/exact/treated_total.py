@@ -6,8 +6,8 @@ always found at an effect under which the totals of interest are likely. The dis
 effect is a reweighting of that one, which keeps a tail probability of 1e-300 as accurate as one of 0.05.
 """
 
-import math
 from dataclasses import replace
+from functools import reduce
 from typing import Self
 
 import numpy as np
@@ -71,8 +71,9 @@ class TreatedTotal:
         length = fft.next_fast_len(needed, real=True)
         # The total is a sum of independent trials, so its transform is below exp(−variance (1 − cos ω)).
         decay = self.variance.min() * (1 - np.cos(2 * np.pi * fft.rfftfreq(length)))
-        frequencies = max(np.count_nonzero(~(decay > _NEGLIGIBLE)), 1)
-        wrapped = fft.irfft(math.prod(g.spectrum(length, frequencies) for g in self._groups), length)
+        frequencies = max(int(np.count_nonzero(~(decay > _NEGLIGIBLE))), 1)
+        spectra = (group.spectrum(length, frequencies) for group in self._groups)
+        wrapped = fft.irfft(reduce(np.multiply, spectra), length)
         start = np.fmax(np.fmin(np.rint(self.mean) - length // 2, self._most - length + 1), self._fewest)
         totals = start[:, None] + np.arange(length)
         places = (totals - self._first[:, None]).astype(np.int64) % length
@@ -194,4 +195,4 @@ def _log_ways_ratio(t: Tables, x: Array) -> Array:
     """The same for the observed events against `x` of them, where a window may not hold both."""
     gap, cells = t.a - x, [(t.a, -1), (t.c, 1)] + [(t.b, 1), (t.d, -1)] * (t.measure == "OR")
     factorials = sum(special.gammaln(n + 1 + sign * gap) - special.gammaln(n + 1) for n, sign in cells)
-    return factorials + (gap * np.log(t.n1 / t.n0) if t.measure == "IRR" else 0)
+    return np.add(factorials, gap * np.log(t.n1 / t.n0) if t.measure == "IRR" else 0)

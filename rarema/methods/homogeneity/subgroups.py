@@ -1,6 +1,6 @@
 """Whether the effect differs between subgroups, tested on the counts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -107,7 +107,7 @@ def subgroup_test(studies: Studies, measure: str = "OR", random: bool = False) -
             "Join some, or use meta_regression if they stand for a number."
         )
     membership = np.stack(list(groups.values()), axis=-1).astype(float)
-    tables = tables.without(~membership.any(axis=-1), UNASSIGNED)
+    tables = tables.without(membership.sum(axis=-1) == 0, UNASSIGNED)
 
     n_used = tables.count_informative() if measure in RATIOS else tables.count()
     informative = np.add(*room(tables, exact)) > 0 if measure in RATIOS else tables.used
@@ -117,7 +117,7 @@ def subgroup_test(studies: Studies, measure: str = "OR", random: bool = False) -
         (statistic, tau2, converged), skipped = fit_in_slices(tables, exact, fit, 1 + random * len(groups))
         statistic = np.where(skipped, np.nan, statistic)
     else:
-        (statistic, tau2), converged = score_test(tables, membership, random), np.True_
+        (statistic, tau2), converged = score_test(tables, membership, random), np.array(True)
     compared = np.count_nonzero(sizes, axis=-1)
     df = np.where((compared > 1) & (total(tables.events) > 0), compared - 1, np.nan)
     statistic = statistic + 0 * df
@@ -163,11 +163,11 @@ def _with_common_effects(membership: Array, exact: bool, t: Tables) -> list[Arra
     """The likelihood falls into a factor for each subgroup."""
 
     def peak(chosen: Array) -> tuple[Array, Array]:
-        arrays = (x[:, chosen] for x in (t.a, t.n1, t.c, t.n0, t.used))
-        found = ConditionalLikelihood.of(Tables(*arrays, t.measure, t.notes), exact, None).common  # type: ignore[call-arg]
+        part = replace(t, **{name: getattr(t, name)[:, chosen] for name in ("a", "n1", "c", "n0", "used")})
+        found = ConditionalLikelihood.of(part, exact, None).common
         return np.nan_to_num(found.value), found.converged
 
-    values, converged = zip(*map(peak, [membership.any(axis=-1), *(membership.T > 0)]), strict=True)
+    values, converged = zip(*map(peak, [membership.sum(axis=-1) > 0, *(membership.T > 0)]), strict=True)
     statistic = np.maximum(2 * (sum(values[1:]) - values[0]), 0)
     return [statistic, np.full(statistic.shape, np.nan), np.all(converged, axis=0)]
 

@@ -36,7 +36,7 @@ def covariate_table(studies: Studies, covariates: Covariates) -> pd.DataFrame:
     if hasattr(covariates, "items"):
         table = Studies(
             np.zeros(len(studies)), 1, np.zeros(len(studies)), 1, covariates=covariates
-        ).covariates  # type: ignore[arg-type]
+        ).covariates
         names = [] if table is None else list(table)
     else:
         table = pd.DataFrame() if studies.covariates is None else studies.covariates

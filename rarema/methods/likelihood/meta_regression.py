@@ -218,7 +218,8 @@ def _fit(design: Array, exact: bool, random: bool, profile: bool, level: Level, 
         high = np.where(np.isnan(high), np.nan, np.inf)
     table = np.stack([beta, se, low, high, level.pvalue(root)], axis=-1)
     value = np.where(some, regression.peak.value + likelihood.constant, np.nan)
-    return [table, covariance, regression.separated, statistic, df, regression.peak.tau2, value, converged]
+    separated = np.asarray(regression.separated)
+    return [table, covariance, separated, statistic, df, regression.peak.tau2, value, converged]
 
 
 def _explain(tables: Tables, design: Design, beta: Array, separated: Array, df: Array, k: Array) -> None:
