@@ -21,6 +21,7 @@ _DEVIATIONS = 8.5  # A normal distribution has less than 1e-16 beyond.
 _FOURIER_NOISE = 1e-15
 _NEGLIGIBLE, _OVERFLOW = 42, 600  # As exponents.
 _PADDING_ALLOWED = 2**13  # Fewer idle numbers than this cost less than another group would.
+_NEARLY_WHOLE = 0.6  # A window this large is better made whole, and then never computed again.
 _SHORT = 32  # Up to this length, a Fourier transform is quicker as a product of matrices.
 
 
@@ -115,6 +116,8 @@ class _Windows:
         fewest, most = support(t)
         widest = (most - fewest).max()
         length, first = int(window_length(widest, shift)) if log_ways is None else len(log_ways), fewest
+        if length > _NEARLY_WHOLE * widest:
+            length = max(length, int(widest) + 1)
         self._t, self._theta, self._whole = t, theta, length > widest
         if not self._whole:
             centre = _typical_count(t, np.exp(theta))
