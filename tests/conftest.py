@@ -37,3 +37,10 @@ def cochrane(reference_data):
     }
     assert len(analyses) == 1553
     return analyses
+
+
+def pytest_collection_modifyitems(items):
+    """The tests of the release are never edited, so the slow ones among them are marked here."""
+    for item in items:
+        if item.path.parent.name == "release" and item.path.stem in ("test_notebooks", "test_checkpoints"):
+            item.add_marker(pytest.mark.slow)

@@ -50,11 +50,13 @@ def run(code):
     return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
 
 
+@pytest.mark.slow
 def test_importing_the_library_loads_no_drawing_and_no_jupyter():
     loaded = run("import sys, rarema; print(*sys.modules)").split()
     assert not {"matplotlib", "IPython", "nbformat", "rarema.book", "rarema.report"} & set(loaded)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads Linux's account of a process")
 def test_importing_the_library_leaves_the_allocator_alone():
     kept = run(

@@ -23,6 +23,7 @@ from tests.browser import DESKTOP, chromium  # noqa: F401
 CHAPTER = "foundations/tables"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", notebooks())
 def test_a_reader_s_copy_has_all_the_code_no_myst_and_no_open_solution(name):
     original = nbformat.read(notebooks()[name], as_version=4).cells

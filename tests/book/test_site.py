@@ -59,6 +59,7 @@ def is_broken(link):
     return not target.is_file() or bool(parts.fragment and unquote(parts.fragment) not in anchors(target))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PAGES)
 def test_a_page_is_whole_on_a_phone_without_a_network(name, open_page):  # noqa: F811
     page = open_page(SITE / "chapters" / f"{name}.html", PHONE)
@@ -86,6 +87,7 @@ def test_the_download_button_serves_the_form_for_jupyter():
     assert os.environ.get("RAREMA_REPOSITORY") or not any(link.startswith("http") for link in buttons)
 
 
+@pytest.mark.slow
 def test_the_ledger_can_be_filtered(open_page):  # noqa: F811
     page = open_page(SITE / "chapters" / "reference" / "ledger.html")
     page.fill("#ledger-filter", "milpied 2.37")
@@ -93,6 +95,7 @@ def test_the_ledger_can_be_filtered(open_page):  # noqa: F811
     assert page.inner_text("#ledger-found") == "Rows found: 1"
 
 
+@pytest.mark.slow
 def test_search_finds_double_zero(chromium):  # noqa: F811
     # The search page fetches the pages that it finds, which a browser allows only from a server.
     handler = functools.partial(SimpleHTTPRequestHandler, directory=SITE)

@@ -46,6 +46,7 @@ def test_a_run_is_found_across_case_punctuation_and_line_ends():
     assert not runs(sentence.replace("up", "for")) & runs(sentence)
 
 
+@pytest.mark.slow
 def test_no_run_of_eight_words_is_shared_with_a_source(their_runs):
     shared = [
         f"{path.relative_to(ROOT)}: {' '.join(run)}"

@@ -117,6 +117,7 @@ def test_every_command_reads_as_it_is_told_and_says_what_it_read(folder, command
     assert ("--where Drug=Alpha --missing omit --subgroup Age" in texts[-1]) == (command[0] == "report")
 
 
+@pytest.mark.slow
 def test_compare_answers_a_margin_a_baseline_risk_and_a_covariate(folder):
     (folder / "trials.csv").write_text(SHEET)
     options = ("--measure", "RD", "--margin", 0.01, "--alternative", "less", "--format", "json")

@@ -96,6 +96,7 @@ def test_a_bad_argument_is_refused_with_a_way_out(call, message):
         call(rm.Studies(**GOOD))
 
 
+@pytest.mark.slow
 def test_importing_rarema_loads_neither_matplotlib_nor_jupyter():
     heavy = "{'matplotlib', 'IPython', 'nbformat', 'papermill', 'distributed'}"
     code = f"import sys, rarema; print(sorted({heavy} & set(sys.modules)))"

@@ -201,6 +201,7 @@ def test_a_misspelt_source_is_refused():
         verify("lectur")
 
 
+@pytest.mark.slow
 def test_every_row_of_the_ledger_holds_and_names_a_chapter():
     table = verify()
     assert table.loc[~table["holds"], ["part", "id", "problem"]].to_numpy().tolist() == []
@@ -226,6 +227,7 @@ def replace_in(path, old, new):
     path.write_text(text.replace(old, new, 1), encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_changed_count_fails_both_verify_and_nbval(run_in_copy, tmp_path):
     command = ("-c", "from rarema.cli import main; main()", "verify", "--source", "lecture")
     nbval = ("-m", "pytest", "-x", "--nbval", "--nbval-current-env", "chapters/foundations/tables.ipynb")

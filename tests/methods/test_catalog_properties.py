@@ -57,6 +57,7 @@ def assert_same(actual, expected):
     np.testing.assert_allclose(actual, expected, rtol=1e-5, atol=1e-6)
 
 
+@pytest.mark.slow
 @for_each(ESTIMATORS + ALL_TESTS)
 def test_a_batch_equals_a_loop(name, measure, studies):
     together = fit(name, studies.member(np.arange(6).reshape(2, 3)), measure)
@@ -67,12 +68,14 @@ def test_a_batch_equals_a_loop(name, measure, studies):
         assert rm.catalog.get(name).is_random or together.notes[place] == alone.notes
 
 
+@pytest.mark.slow
 @for_each(ESTIMATORS + ALL_TESTS)
 def test_the_order_of_studies_does_not_matter(name, measure, studies):
     shuffled = studies.select(np.roll(np.arange(len(studies))[::-1], 2))
     assert_same(numbers(fit(name, shuffled, measure)), numbers(fit(name, studies, measure)))
 
 
+@pytest.mark.slow
 @for_each(ESTIMATORS)
 def test_swapping_the_arms_inverts_a_ratio_and_negates_a_difference(name, measure, studies):
     estimate, low, high, *rest = numbers(fit(name, studies, measure))
@@ -89,6 +92,7 @@ def test_swapping_the_arms_leaves_a_test_as_it_was(name, measure, studies):
     )
 
 
+@pytest.mark.slow
 @for_each(ESTIMATORS)
 def test_intervals_hold_the_estimate_and_widen_with_the_level(name, measure, studies):
     inner = fit(name, studies, measure).estimate
@@ -99,6 +103,7 @@ def test_intervals_hold_the_estimate_and_widen_with_the_level(name, measure, stu
         inner_low, inner_high = result.ci_low, result.ci_high
 
 
+@pytest.mark.slow
 @for_each(ESTIMATORS)
 def test_the_pvalue_crosses_alpha_where_the_interval_crosses_no_effect(name, measure, studies):
     null = no_effect(measure)
@@ -110,6 +115,7 @@ def test_the_pvalue_crosses_alpha_where_the_interval_crosses_no_effect(name, mea
         assert (r.pvalue[excludes] <= alpha + 1e-9).all() and (r.pvalue[includes] >= alpha - 1e-9).all()
 
 
+@pytest.mark.slow
 @for_each(ESTIMATORS)
 def test_a_one_sided_bound_is_a_limit_of_the_interval_with_both_tails(name, measure, studies):
     both = fit(name, studies, measure, confidence_level=0.9)
@@ -121,6 +127,7 @@ def test_a_one_sided_bound_is_a_limit_of_the_interval_with_both_tails(name, meas
     assert (greater.ci_high[~np.isnan(greater.ci_low)] == highest).all()
 
 
+@pytest.mark.slow
 @for_each(ESTIMATORS)
 def test_a_fit_converges_and_a_boundary_is_never_a_large_finite_number(name, measure, studies):
     result = fit(name, studies, measure)

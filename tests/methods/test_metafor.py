@@ -32,6 +32,7 @@ def restricted_likelihood(studies, tau2):
     return (np.log(w).sum() - np.log(w.sum()) - (w * (y - np.average(y, weights=w)) ** 2).sum()) / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("column", "method", "tolerance"),
     [

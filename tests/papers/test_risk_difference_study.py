@@ -29,6 +29,7 @@ def test_repeated_binomial_draws_follow_their_distributions():
     assert np.abs(np.corrcoef(draws.T[:4]) - np.eye(4)).max() < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("box", LAST_BOX_OF_EACH_FIGURE.values(), ids=LAST_BOX_OF_EACH_FIGURE)
 def test_a_statistic_rejects_the_truth_exactly_when_its_interval_misses(box):
     studies = one_set(np.random.default_rng(2), 300, box)

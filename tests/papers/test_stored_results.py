@@ -5,6 +5,7 @@ import pytest
 from rarema.papers.experiments import EXPERIMENTS, run_experiment, stored_results, write_results
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXPERIMENTS)
 def test_the_stored_results_belong_to_this_code(name, tmp_path):
     write_results(run_experiment(name, probe=True), tmp_path / "probe.csv")

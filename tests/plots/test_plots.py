@@ -73,6 +73,7 @@ FIGURES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FIGURES)
 def test_no_label_is_clipped_or_overlaps_another(name, monkeypatch):
     figure = FIGURES[name]()
@@ -135,6 +136,7 @@ def test_pages_hold_every_study_once_on_one_axis():
     assert max(page.get_figheight() for page in pages) < 10.5
 
 
+@pytest.mark.slow
 def test_labels_stay_text_in_every_format():
     figure = plots.forest(rm.Studies([1] * 7, 9, [2] * 7, 9, labels=[*AWKWARD[:6], "bell\a"]))
     for kind, start in (("pdf", b"%PDF"), ("png", b"\x89PNG"), ("svg", b"<?xml")):
@@ -189,6 +191,7 @@ def test_figures_leave_matplotlib_as_it_was():
     assert dict(dict.items(mpl.rcParams)) == before
 
 
+@pytest.mark.slow
 def test_neither_the_command_line_loads_matplotlib_nor_the_plots_pyplot():
     code = (
         "import sys, rarema.cli; print({'matplotlib', 'papermill'} & set(sys.modules));"

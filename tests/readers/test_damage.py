@@ -85,6 +85,7 @@ def assert_studies_or_our_error(read, content, **options):
         assert len(read(content, **options)) > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FILES)
 @settings(max_examples=60)
 @given(EDITS)

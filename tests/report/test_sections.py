@@ -65,6 +65,7 @@ def test_blank_cells_are_no_subgroup_and_their_studies_are_named():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rows", "groups", "expected"),
     [
@@ -128,6 +129,7 @@ def test_small_studies_that_differ_are_shown_and_others_folded(magnesium):
     assert isinstance(section.parts[-1], Fold)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rows", "measure", "expected"),
     [
@@ -223,6 +225,7 @@ def test_references_are_numbered_once_and_written_out():
     assert references[0].endswith("Statistics in Medicine, 2014;33:2968–2983.")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rows", "options", "expected"),
     [
@@ -273,6 +276,7 @@ def test_the_calibration_says_how_many_methods_it_did_not_try(n_skipped):
     assert found == ["3"] * bool(n_skipped)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dataset", rm.list_datasets())
 def test_the_recommended_methods_get_every_replication_on_the_book_s_data(dataset, monkeypatch):
     class Planned(Exception):
@@ -308,6 +312,7 @@ def test_the_programs_section_knows_revman_on_the_web():
     assert "on the web" not in said(programs.programs(case_of("crbsi", "IRR")))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "expected"),
     [

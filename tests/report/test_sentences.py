@@ -119,6 +119,7 @@ def test_sparseness_is_counted(rows, expected):
     assert answer._sparseness(case_of(rows)) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rows", "options", "expected"),
     [
@@ -263,6 +264,7 @@ def test_no_margin_is_ruled_out_unasked_or_by_a_prior():
     assert text == "There is no interval from the data by which to rule out an odds ratio of 1,000."
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rows", "options", "expected"),
     [
@@ -426,6 +428,7 @@ def simulated(case, **coverages):
     return case
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("row", "expected"),
     [

@@ -42,6 +42,7 @@ def test_moving_events_between_the_arms_changes_nothing(measure, seed):
     assert before.attrs == after.attrs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", ["OR", "RD", "IRR"])
 def test_every_method_that_applies_has_a_row_in_every_scenario(measure):
     table = calibrate(UNEVEN, measure, methods=None, n_replications=4, budget=math.inf)
@@ -162,6 +163,7 @@ def test_no_study_has_a_risk_of_zero_and_the_total_of_events_is_kept(measure):
     assert events.sum() == pytest.approx(94.5, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", MEASURES)
 @pytest.mark.parametrize(
     "counts",
@@ -189,6 +191,7 @@ def test_effects_that_vary_in_both_arms_keep_the_weighted_average_at_the_median(
         assert (both.truth, both.bias) == pytest.approx((4, 0), abs=0.03)
 
 
+@pytest.mark.slow
 def test_the_number_of_workers_changes_nothing():
     alone, shared = (calibrate(UNEVEN, n_replications=600, workers=workers) for workers in (1, 2))
     pd.testing.assert_frame_equal(alone, shared, check_exact=True)

@@ -43,6 +43,7 @@ def fatal_midway(rng, n, log, victim):
     return trials(rng, n)
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_local_result(cluster, tmp_path):
     address, (victim, survivor) = cluster
     log = tmp_path / "drawn-by"

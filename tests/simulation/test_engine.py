@@ -112,6 +112,7 @@ def test_plain_functions_serve_as_methods_and_tests_get_their_size():
     assert abs(table.loc["test", "rejection_rate"] - 0.05) < 4 * table.loc["test", "rejection_rate_se"]
 
 
+@pytest.mark.slow
 def test_the_result_is_identical_for_any_number_of_workers():
     pd.testing.assert_frame_equal(run(), run(workers=2), check_exact=True)
     assert not run().equals(run(rng=8))
@@ -170,6 +171,7 @@ def test_checkpoints_of_a_later_format_or_a_foreign_file_are_refused(tmp_path):
     assert (tmp_path / "checkpoints.sqlite").read_text() == "something else entirely"
 
 
+@pytest.mark.slow
 def test_ten_times_the_replications_take_no_more_memory():
     def peak(n):
         tracemalloc.start()

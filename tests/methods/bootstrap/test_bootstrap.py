@@ -54,6 +54,7 @@ def assert_within_monte_carlo_error(run, expected, their_resamples):
     np.testing.assert_array_less(np.abs(ours.mean(axis=0) - expected), 4 * error + 1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", list(FROM_R.itertuples()), ids=lambda row: f"{row.dataset}-{row.measure}")
 def test_agrees_with_r_boot(row):
     studies = rm.load_dataset(row.dataset)
@@ -297,6 +298,7 @@ def test_bad_arguments_are_refused(bad):
         rm.bootstrap(rm.load_dataset("mers"), **bad)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", ["OR", "RR", "RD"])
 def test_on_cochrane_reviews_every_undefined_value_has_its_true_reason(cochrane, measure):
     for studies in cochrane.values():

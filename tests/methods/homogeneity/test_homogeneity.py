@@ -310,6 +310,7 @@ def test_bad_arguments_are_refused_with_the_way_out(options, message):
         rm.homogeneity_test(rm.load_dataset("crbsi"), **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "measure"), EVERY)
 def test_real_sparse_reviews_give_a_pvalue_or_a_true_reason(cochrane, method, measure):
     for name, studies in cochrane.items():

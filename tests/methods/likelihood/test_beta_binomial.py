@@ -68,6 +68,7 @@ def test_no_correlation_has_a_higher_likelihood(counts):
     check_against_the_grid(rm.Studies(*counts))
 
 
+@pytest.mark.slow
 def test_cochrane_analyses_reach_the_highest_likelihood(cochrane):
     for studies in list(cochrane.values())[::25]:
         if rm.beta_binomial(studies).correlation < 1:

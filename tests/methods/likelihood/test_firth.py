@@ -65,6 +65,7 @@ def test_real_data_agree_with_brute_force(dataset):
     check_against_brute_force(rm.load_dataset(dataset))
 
 
+@pytest.mark.slow
 def test_cochrane_analyses_agree_with_brute_force(cochrane):
     for studies in [studies for studies in cochrane.values() if len(studies) <= 10][::40]:
         check_against_brute_force(studies)

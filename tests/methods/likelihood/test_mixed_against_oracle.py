@@ -48,6 +48,7 @@ def sparse_studies(rng, tau2, k):
     return rm.Studies(rng.binomial(n1, risks[0]), n1, rng.binomial(n0, risks[1]), n0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("tau2", [0, 0.2, 1, 2.5, 5])
 def test_seeded_sparse_data_agree_with_the_oracle(model, tau2):
@@ -56,6 +57,7 @@ def test_seeded_sparse_data_agree_with_the_oracle(model, tau2):
     assert sum(compared) >= 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", CONDITIONAL)
 @pytest.mark.parametrize("tau2", [0, 1, 5])
 def test_the_oracle_drops_by_half_the_quantile_at_the_profile_limits(model, tau2):
@@ -85,6 +87,7 @@ def test_the_higher_of_two_maxima_is_found(model, counts):
     assert agrees_with_oracle(rm.Studies(*counts), model)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 def test_200_cochrane_analyses_agree_with_the_oracle(cochrane, model):
     names = np.random.default_rng(0).permutation(sorted(cochrane))
@@ -103,6 +106,7 @@ def as_one_batch(analyses):
     return rm.Studies(*([np.pad(getattr(s, name), (0, k - len(s))) for s in analyses] for name in names))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "options"),
     [

@@ -186,6 +186,7 @@ def small_pairs_of_tables():
     return rm.Studies(*np.transpose(list(product(SMALL_TABLES, others)), (2, 0, 1)))
 
 
+@pytest.mark.slow
 @each_interval
 def test_swapping_the_arms_or_the_outcomes_negates_the_interval(method, small_pairs_of_tables):
     a, n1, c, n0 = columns(small_pairs_of_tables)
@@ -209,6 +210,7 @@ def assert_coherent(method, studies):
         inner = limits(result)
 
 
+@pytest.mark.slow
 @each_interval
 def test_intervals_of_small_tables_are_coherent(method, small_pairs_of_tables):
     assert_coherent(method, small_pairs_of_tables)
@@ -220,6 +222,7 @@ def test_a_jagged_skewness_correction_still_gives_nested_intervals():
     assert lows == sorted(lows, reverse=True)
 
 
+@pytest.mark.slow
 @each_interval
 def test_intervals_of_the_cochrane_analyses_are_coherent(method, cochrane):
     for k in {len(studies) for studies in cochrane.values()}:
