@@ -1,6 +1,7 @@
 """The solutions of a chapter's exercises, folded: for Jupyter, or for an HTML page."""
 
 import re
+from functools import partial
 from itertools import groupby
 
 from nbformat import NotebookNode
@@ -51,12 +52,12 @@ def fold_for_jupyter(notebook: NotebookNode) -> None:
 
 def fold_for_page(notebook: NotebookNode) -> None:
     """Each solution goes whole into one fold."""
-    tags = '<details class="book-fold"><summary>Solution</summary>', "</details>"
-    opening, closing = (new_raw_cell(tag, metadata={"fold": True}) for tag in tags)
+    opening, closing = '<details class="book-fold"><summary>Solution</summary>', "</details>"
+    raw = partial(new_raw_cell, metadata={"fold": True})
     notebook.cells = [
         cell
         for is_solution, run in _runs(notebook)
-        for cell in ([opening, *run, closing] if is_solution else run)
+        for cell in ([raw(opening), *run, raw(closing)] if is_solution else run)
     ]
 
 

@@ -85,6 +85,7 @@ def test_a_file_called_2020_is_read_with_the_reader_s_options(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("error:Non-unique cell id")
 def test_the_html_page_reads_offline_and_its_labels_stay_text(tmp_path, open_page):  # noqa: F811
     (tmp_path / "mine.csv").write_text(ALL_ZERO_ARM.replace(",0,40,2,", ",0,40,9,"), encoding="utf-8")
     rerun("tables", "out.html", {"dataset": "mine.csv"})
