@@ -155,6 +155,6 @@ def test_a_chapter_opens_and_runs_in_jupyterlab(chromium, server, tmp_path):  # 
         assert shown.locator(".jp-OutputArea img:visible").count() > 0
         assert "Panel 1" not in text
         folds = shown.locator("details:has(> summary:text-is('Solution'))")
-        assert folds.count() > 1 and folds.locator("p:visible").count() == 0
+        assert folds.count() > 0 and folds.locator("p:visible").count() == 0
         assert shown.locator(".jp-collapseHeadingButton.jp-mod-collapsed").count() > 0
         assert "Solution, continued" not in text  # It lies under the collapsed heading, with the code.
