@@ -49,10 +49,10 @@ def report() -> Row:
         archive = subprocess.check_output(["git", "archive", RELEASE], cwd=_TOP)
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder / "release", filter="data")
-        runs = []
-        for source in (_TOP, folder / "release"):
+        sources = (_TOP, folder / "release")
+        for source in sources:
             subprocess.run([sys.executable, "-m", "compileall", "-q", source / "rarema"], check=True)
-            runs.append(_run(source, folder, "rosiglitazone_mi"))
-    (ours, answer), (theirs, released) = runs
+        turns = [[_run(source, folder, "rosiglitazone_mi") for source in sources] for _ in range(3)]
+    (ours, answer), (theirs, released) = map(min, zip(*turns, strict=True))
     work, against = "The report on rosiglitazone", f"the first release, {RELEASE}"
     return Row(work, against, ours, theirs, "at least", 2, difference=abs(answer - released), tolerance=1e-9)
