@@ -4,10 +4,12 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator, NullLocator
 
+from rarema.numerics.arrays import Array
 from rarema.output.formatting import exact
 from rarema.plots.lettering import text_width
 from rarema.plots.palette import INK
@@ -92,3 +94,8 @@ def legend_below(figure: Figure, title: str | None = None) -> None:
     figure.legend(
         entries.values(), entries, loc="outside lower center", ncols=columns, title=title, columnspacing=1.4
     )
+
+
+def jitter(n: int) -> Array:
+    """Shifts between −½ and ½ for a row of dots. The golden ratio spreads them evenly, and always alike."""
+    return 0.618 * np.arange(n) % 1 - 0.5

@@ -1,6 +1,7 @@
 """The paragraph for a manuscript's methods section. It says what this report did, and no more."""
 
 import math
+from collections.abc import Iterable
 
 import rarema
 from rarema.core.measures import RATES
@@ -18,11 +19,13 @@ _ASSUMING = {
 def manuscript(case: Case) -> Section:
     """The paragraph and its references."""
     parts = (_data, _primary, _asked, _further)
-    sentences = [
-        *(text for part in parts for text in part(case)),
-        f"We used rarema {rarema.__version__} for all analyses.",
-    ]
-    text, references = cite(" ".join(filter(None, sentences)))
+    return methods_section(text for part in parts for text in part(case))
+
+
+def methods_section(sentences: Iterable[str]) -> Section:
+    """The sentences that are not empty, then one on the software, with the works that they cite."""
+    software = f"We used rarema {rarema.__version__} for all analyses."
+    text, references = cite(" ".join([*filter(None, sentences), software]))
     return Section(
         "manuscript",
         "For your methods section",

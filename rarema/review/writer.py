@@ -12,11 +12,11 @@ import rarema
 from rarema.core.datasets import list_datasets, load_dataset
 from rarema.core.measures import MEASURES
 from rarema.core.resources import DATA
-from rarema.output.bibliography import cite
 from rarema.output.formatting import counted, exact
 from rarema.readers import command_words, load, read_outcomes
-from rarema.report.blocks import Facts, Listing, Paragraph, Section
+from rarema.report.blocks import Facts, Section
 from rarema.report.document import Document
+from rarema.report.manuscript import methods_section
 from rarema.review import details, summary
 from rarema.review.findings import Asked, Finding, Review
 
@@ -104,15 +104,8 @@ def manuscript(review: Review) -> Section:
         f"{'the strongest' if review.many else 'these'} "
         f"outcomes by Harbord's test [@harbord2006], calibrated by {details.RESAMPLES:,} simulations."
         * any(map(details.tests_small_studies, review.plotted)),
-        f"We used rarema {rarema.__version__} for all analyses.",
     ]
-    text, references = cite(" ".join(filter(None, sentences)))
-    return Section(
-        "manuscript",
-        "For your methods section",
-        Paragraph(text, "manuscript"),
-        Listing(references, numbered=True),
-    )
+    return methods_section(sentences)
 
 
 def _zeros(findings: Sequence[Finding]) -> str:

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from rarema import plots
 from rarema.book.words import number
 from rarema.papers.experiments import stored_results
+from rarema.plots.axes import jitter
 
 _ONE_EFFECT = (
     "mantel-haenszel",
@@ -47,9 +48,8 @@ def coverage_at_a_glance() -> Figure:
     for ax, (title, table, methods) in zip(axes.flat, panels, strict=True):
         for row, method in enumerate(methods):
             coverage = 100 * table.loc[table["method"] == method, "coverage"].dropna()
-            # The golden ratio spreads the dots evenly, and the same way each time.
-            offsets = [(0.618 * i % 1 - 0.5) / 2 for i in range(len(coverage))]
-            ax.scatter(coverage, [row + x for x in offsets], s=9, color=plots.colour(method), alpha=0.7, lw=0)
+            y = row + jitter(len(coverage)) / 2
+            ax.scatter(coverage, y, s=9, color=plots.colour(method), alpha=0.7, lw=0)
         ax.set_yticks(
             range(len(methods)), [_LABELS.get(name) or plots.method_label(name) for name in methods]
         )

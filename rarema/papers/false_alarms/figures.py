@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from rarema import plots
 from rarema.papers.experiments import stored_results
+from rarema.plots.axes import jitter
 
 TOO_OFTEN = 0.075
 TESTS = {
@@ -49,8 +50,7 @@ def by_design() -> Figure:
     for ax, (tau, words) in zip(axes, _WORLDS.items(), strict=True):
         for row, test in enumerate(TESTS):
             x = 100 * size(test, tau).to_numpy()
-            # The golden ratio spreads the dots evenly, and the same way each time.
-            y = row + (0.618 * np.arange(x.size) % 1 - 0.5) / 2
+            y = row + jitter(x.size) / 2
             colours = np.where(x > 100 * TOO_OFTEN, plots.PALETTE["vermilion"], plots.PALETTE["blue"])
             ax.scatter(np.maximum(x, 1), y, s=10, color=colours, alpha=0.8, lw=0, clip_on=False)
         ax.set_xscale("log")

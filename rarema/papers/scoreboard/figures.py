@@ -13,6 +13,7 @@ from rarema.core.measures import MEASURES
 from rarema.papers.experiments import stored_results
 from rarema.papers.scoreboard import designs
 from rarema.papers.scoreboard.simulation import EXPERIMENT, N_DESIGNS, RULE
+from rarema.plots.axes import jitter
 from rarema.simulation.calibration.verdict import MOST_UNDEFINED, pass_mark
 
 MARK = round(pass_mark(0.95), 9)
@@ -159,8 +160,7 @@ def lowest_coverage(measure: str = "OR") -> Figure:
         for place, name in enumerate(order):
             own = rows[rows["method"] == name].dropna(subset="coverage")
             hue = "black" if name == RULE.name else plots.colour(name)
-            # The golden ratio spreads the dots evenly, and the same way each time.
-            y = place + (0.618 * np.arange(len(own)) % 1 - 0.5) * 0.6
+            y = place + jitter(len(own)) * 0.6
             fill = np.where(own["undefined"] > MOST_UNDEFINED, "white", hue)
             ax.scatter(np.maximum(100 * own["coverage"], left), y, s=9, c=fill, edgecolors=hue, lw=0.5)
         ax.axvspan(left - 1, 100 * MARK, color="0.93", zorder=0, lw=0)
